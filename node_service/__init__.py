@@ -1,0 +1,1 @@
+"""ZoomQ: many devices minimize the sum of their private costs, over MQTT."""

@@ -1,0 +1,1 @@
+"""The `zoomq` command: a module per subcommand."""

@@ -1,0 +1,65 @@
+"""Options and output that the subcommands share."""
+
+import json
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from node_service.result import Result, Traffic
+
+_MOST_ROWS = 60
+
+fleet_argument = click.argument("fleet_file", metavar="FLEET", type=click.Path(path_type=Path))
+broker_option = click.option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+history_option = click.option("--history", is_flag=True, help="Add each step's x and level to the JSON.")
+plot_option = click.option(
+    "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Save the convergence plot to FILE."
+)
+
+
+def print_result(result: Result, as_json: bool) -> None:
+    """The answer goes to standard output; warnings, and the reason if there is none, to standard error."""
+    for warning in result.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    if result.status != "converged":
+        click.echo(f"error: {result.message}", err=True)
+    if as_json:
+        click.echo(json.dumps(result.to_dict(), allow_nan=False))
+    elif result.status == "converged":
+        click.echo("\n".join(_summary(result)))
+
+
+def exit_with(result: Result, as_json: bool) -> NoReturn:
+    print_result(result, as_json)
+    sys.exit(result.exit_code)
+
+
+def _summary(result: Result) -> list[str]:
+    bound = "unknown" if result.error_bound is None else f"{result.error_bound:.2g}"
+    outputs = [(node, own["output"]) for node, own in result.nodes.items() if "output" in own]
+    return [
+        f"Converged in {result.steps} steps and {result.seconds:.2f} s.",
+        *_rows(list(zip(result.names, result.x, strict=True))),
+        *(["Outputs:", *_rows(outputs)] if outputs else []),
+        f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})",
+        *([f"Excluded:    {', '.join(result.excluded)}"] if result.excluded else []),
+        f"Traffic:     {_volume(result.traffic)}",
+        f"Telemetry:   {_volume(result.telemetry)}",
+    ]
+
+
+def _rows(values: list[tuple[str, float]]) -> list[str]:
+    shown = values[:_MOST_ROWS]
+    width = max((len(name) for name, _ in shown), default=0)
+    rest = [f"  and {len(values) - len(shown)} more; --json prints all"] if shown != values else []
+    return [f"  {name:<{width}}  {value: .9g}" for name, value in shown] + rest
+
+
+def _volume(traffic: Traffic) -> str:
+    return (
+        f"{traffic.messages:,} messages, {traffic.payload_bytes:,} bytes "
+        f"({traffic.mqtt_bytes:,} with MQTT headers)"
+    )

@@ -1,0 +1,65 @@
+"""The entry point. Subcommands load on demand, so that a node imports nothing that it does not need."""
+
+import importlib
+import logging
+import os
+import sys
+
+import click
+
+from node_service.errors import ZoomQError
+
+_COMMANDS = (
+    "init",
+    "check",
+    "run",
+    "simulate",
+    "node",
+    "monitor",
+    "broker",
+    "compose",
+    "bundle",
+    "reproduce",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"node_service.cli.{cmd_name}").command
+        return command
+
+
+class _StandardError(logging.Handler):
+    """Looks up the stream for each line, since the live display swaps it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="zoomq")
+def zoomq() -> None:
+    """Many devices find the x that minimizes the sum of their private costs, over MQTT.
+
+    Exit status: 0 converged, 2 bad input, 3 no answer.
+    """
+
+
+def main() -> None:
+    # Nodes are many and their matrices small: a BLAS thread pool in each would only cost memory and time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log = logging.getLogger("zoomq")
+    log.addHandler(_StandardError())
+    log.setLevel(logging.INFO)
+    # Lost connections are reported in our own words.
+    logging.getLogger("mqtt").addHandler(logging.NullHandler())
+    try:
+        zoomq(prog_name="zoomq")
+    except ZoomQError as error:
+        click.echo(f"error: {error}", err=True)
+        sys.exit(error.exit_code)

@@ -1,0 +1,1 @@
+"""Schemes that turn a request for agreement into messages on edges. No I/O."""

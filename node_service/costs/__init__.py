@@ -1,0 +1,1 @@
+"""What each node minimizes: a file per model. No I/O."""

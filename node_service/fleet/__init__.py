@@ -1,0 +1,1 @@
+"""The fleet file, and the graphs and tables that it points to."""

@@ -1,0 +1,10 @@
+"""Sizes past which input is refused at once. All lie well above real use."""
+
+MAX_NODES = 5_000
+MAX_EDGES = 2_000_000
+MAX_UNKNOWNS = 200_000
+MAX_CLASSES = 100
+MAX_LABEL_BYTES = 200
+MAX_TABLE_BYTES = 4 << 30
+MAX_TEXT_FILE_BYTES = 64 << 20
+MAX_MESSAGE_BYTES = 16 << 20

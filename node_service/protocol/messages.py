@@ -1,0 +1,129 @@
+"""The JSON on status topics. Fields at their default are left out, and unknown fields are ignored."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from node_service.errors import BadMessage
+from node_service.limits import MAX_MESSAGE_BYTES
+
+VERSION = 1
+"""Of frames and status messages alike."""
+
+Count = Annotated[int, Field(ge=0, lt=1 << 53)]
+State = Literal["loading", "waiting", "running", "answered", "done", "failed", "stopped", "offline"]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def encode(self) -> bytes:
+        return self.model_dump_json(exclude_defaults=True).encode()
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise BadMessage(f"{len(payload)} bytes is over the limit")
+        try:
+            return cls.model_validate_json(payload)
+        except ValidationError as error:
+            raise BadMessage(f"not a {cls.__name__}: {error.errors()[0]['msg']}") from None
+
+
+class Point(Message):
+    """One step of the solver."""
+
+    step: Count
+    delta: float
+    """The quantization level that produced the step. A smaller one than before marks a zoom."""
+    bound: float | None = None
+    """An estimate of ‖x − x*‖ or a bound on it, where the solver has one at this step."""
+    gradient: float | None = None
+    """The norm of the summed gradient, in the solver's scaled coordinates."""
+    x: list[float] | None = None
+
+
+class Outcome(Message):
+    """How a run ended. See `Result` for the fields."""
+
+    status: str
+    message: str = ""
+    error_bound: float | None = None
+    certified: bool = False
+    excluded: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+
+
+class Status(Message):
+    """What a node says of itself, retained. Its last will is {"v": 1, "state": "offline"}."""
+
+    v: Count
+    state: State
+    id: Count = 0
+    """Drawn anew for each process and each refit."""
+    seq: Count = 0
+    fleet: Count = 0
+    """`Fleet.digest`."""
+    data: Count = 0
+    """A checksum of the node's data."""
+    epoch: Count = 0
+    tag: Count = 0
+    """The checksum of the epoch's plan. Unlike `epoch`, it differs from run to run."""
+    answer: Count = 0
+    """The checksum of the answer that the node holds. It differs from run to run too."""
+    rival: tuple[Count, float] | None = None
+    """The id of another process under this name, and this one's age in seconds."""
+
+    computing: bool = False
+    """The node has been busy with its own cost for a while, so others may be waiting for it."""
+    waiting_for: list[str] = Field(default_factory=list)
+    step: Count = 0
+    bound: float | None = None
+    x: list[float] | None = None
+    sent: tuple[Count, Count, Count] = (0, 0, 0)
+    """Messages, payload bytes and MQTT bytes on edge topics."""
+    telemetry: tuple[Count, Count, Count] = (0, 0, 0)
+    """The same for status topics. In the last status alone."""
+    dropped: Count = 0
+    """Messages that were malformed or belonged to another epoch."""
+    outcome: Outcome | None = None
+    extra: dict[str, float] = Field(default_factory=dict)
+    """What the model reports for this node alone, such as `output`."""
+
+    # All nodes take the same steps, so only the caller reports these.
+    names: list[str] | None = None
+    trace: list[Point] = Field(default_factory=list)
+    """Steps since the last status, thinned. The last status of a run covers all of it."""
+    seconds: float | None = None
+
+
+class Plan(Message):
+    """Who takes part in an epoch."""
+
+    epoch: Count
+    members: dict[str, tuple[Count, Count]]
+    """Each member's `id` and `data`."""
+
+
+class Call(Message):
+    """The roll call, not retained. Any node can be the caller, and it computes no more than the rest."""
+
+    v: Count
+    state: Literal["gathering", "running", "closed", "failed"]
+    id: Count
+    fleet: Count
+    epoch: Count = 0
+    plan: Plan | None = None
+    """Repeated until every member has joined."""
+    away: list[str] = Field(default_factory=list)
+    """Nodes that the caller does not hear."""
+    evicted: list[str] = Field(default_factory=list)
+    obstacle: str = ""
+    """Why those present cannot go on without the rest."""
+    answer: Count = 0
+    """With "closed": the answer that every member holds."""
+    outcome: Outcome | None = None
+    """With "failed": what went wrong."""
+
+
+WILL = b'{"v":%d,"state":"offline"}' % VERSION

@@ -1,0 +1,1 @@
+"""What drives the state machine: MQTT, processes, files and the simulator."""

@@ -1,0 +1,1 @@
+"""The optimization methods. No I/O."""
