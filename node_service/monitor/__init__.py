@@ -1,0 +1,1 @@
+"""Watching a fleet. The monitor only subscribes, so the fleet runs the same without it."""

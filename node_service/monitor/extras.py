@@ -1,0 +1,14 @@
+"""The parts of the monitor that a plain install leaves out."""
+
+from importlib.util import find_spec
+from typing import Literal
+
+from node_service.errors import BadInput
+
+_MODULES = {"web": ("aiohttp", "plotly", "prometheus_client"), "plot": ("matplotlib",)}
+
+
+def require_extra(extra: Literal["web", "plot"]) -> None:
+    """Refuse the option of the same name unless its packages are installed."""
+    if missing := [module for module in _MODULES[extra] if find_spec(module) is None]:
+        raise BadInput(f"--{extra} needs {', '.join(missing)}; run: pip install 'zoomq[{extra}]'")
