@@ -1,0 +1,1 @@
+"""Flower and DISROPT: the programs that run in their environments, their tuning and their launch."""

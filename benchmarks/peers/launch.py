@@ -1,0 +1,73 @@
+"""Run a peer for as many rounds as its tuning says, with a process per node."""
+
+import time
+
+import numpy as np
+
+from benchmarks.namespace import wire_bytes
+from benchmarks.peers.tuning import Tuning, mixing_weights
+from benchmarks.processes import ROOT, Process, merged, probed, scratch_folder, started, wait_for_port
+from benchmarks.trial import Trial
+from benchmarks.workloads import Workload, checked_error
+
+_FLOWER_PYTHON = ROOT / "build/peers/flower/bin/python"
+_DISROPT_PYTHON = ROOT / "build/peers/disropt/bin/python"
+_FLOWER_PORT = 8080
+_QUIET_FLOWER = {"FLWR_TELEMETRY_ENABLED": "0", "FLWR_DISABLE_UPDATE_CHECK": "1", "FLWR_LOG_LEVEL": "ERROR"}
+_OPEN_MPI = {
+    # TCP, as between devices: shared memory would pass the counters by.
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "tcp,self",
+    "OMPI_MCA_btl_tcp_if_include": "lo",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    # With more ranks than cores, one that waits must not spin.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+
+
+def flower(workload: Workload, tuning: Tuning) -> Trial:
+    address = f"127.0.0.1:{_FLOWER_PORT}"
+    settings = (address, workload.nodes, workload.pooled.unknowns, tuning.rounds, tuning.momentum)
+    serve = probed("benchmarks.peers.flower_server", *settings, python=_FLOWER_PYTHON)
+    with scratch_folder() as folder, Process(serve, **_QUIET_FLOWER) as server:
+        files = [share.save(folder / f"{rank}.npz") for rank, share in enumerate(workload.shares)]
+        commands = [
+            probed("benchmarks.peers.flower_client", address, file, tuning.step, python=_FLOWER_PYTHON)
+            for file in files
+        ]
+        wait_for_port(_FLOWER_PORT)
+        bytes_before, launched_at = wire_bytes(), time.monotonic()
+        with started(commands, **_QUIET_FLOWER) as clients:
+            answer = server.report()
+            reports = [answer | client.report() for client in clients]
+    return _trial(workload, tuning, reports, wire_bytes() - bytes_before, launched_at)
+
+
+def disropt(workload: Workload, tuning: Tuning) -> Trial:
+    with scratch_folder() as folder:
+        for rank, share in enumerate(workload.shares):
+            share.save(folder / f"{rank}.npz")
+        np.save(folder / "weights.npy", mixing_weights(workload))
+        agent = probed(
+            "benchmarks.peers.disropt_agent", folder, tuning.rounds, tuning.step, python=_DISROPT_PYTHON
+        )
+        mpirun = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", workload.nodes]
+        bytes_before, launched_at = wire_bytes(), time.monotonic()
+        with Process([*mpirun, "--output-filename", f"{folder}/out:nocopy", *agent], **_OPEN_MPI) as job:
+            job.report()
+        reports = [merged(output.read_text()) for output in folder.glob("out/*/rank.*/stdout")]
+    return _trial(workload, tuning, reports, wire_bytes() - bytes_before, launched_at)
+
+
+def _trial(workload: Workload, tuning: Tuning, reports: list[dict], sent: int, launched_at: float) -> Trial:
+    if len(reports) != workload.nodes:
+        raise RuntimeError(f"only {len(reports)} of {workload.nodes} nodes reported")
+    return Trial(
+        rounds=tuning.rounds,
+        messages=sum(report["messages"] for report in reports),
+        wire_bytes=sent,
+        solve_s=max(report["seconds"] for report in reports),
+        start_s=min(report["gathered_at"] for report in reports) - launched_at,
+        peak_bytes=max(report["peak_bytes"] for report in reports),
+        error=checked_error([report["x"] for report in reports], workload.optimum),
+    )
