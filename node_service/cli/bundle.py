@@ -1,0 +1,46 @@
+"""`zoomq bundle`: a fleet as folders to copy to real devices."""
+
+from pathlib import Path
+
+import click
+
+from node_service.cli.common import fleet_argument
+from node_service.fleet.loading import load
+from node_service.provision.options import include_option, require_option
+
+
+@click.command("bundle")
+@fleet_argument
+@click.option("--broker", required=True, metavar="URL", help="mqtts://HOST[:PORT], as the devices reach it.")
+@click.option("-o", "--output", required=True, type=click.Path(file_okay=False, path_type=Path))
+@click.option(
+    "--existing-broker",
+    is_flag=True,
+    help="Use a broker that you already have. Logins come from ZOOMQ_USERNAME, ZOOMQ_PASSWORD_FILE, "
+    "ZOOMQ_CA_FILE, ZOOMQ_CERT_FILE and ZOOMQ_KEY_FILE, in which {node} stands for each name.",
+)
+@include_option
+@require_option
+def command(
+    fleet_file: Path,
+    broker: str,
+    output: Path,
+    existing_broker: bool,
+    includes: tuple[str, ...],
+    packages: tuple[str, ...],
+) -> None:
+    """Write a folder for each device, the broker and the monitor.
+
+    Each has its own credentials and an install script. Bundling again keeps the credentials.
+    """
+    # Imported late, since `zoomq --help` must work on a device, which lacks its dependencies.
+    from node_service.provision.bundle import write_bundle
+
+    fleet = load(fleet_file)
+    write_bundle(fleet, broker, output, existing_broker=existing_broker, includes=includes, packages=packages)
+    others = " and the monitor" if existing_broker else ", the broker and the monitor"
+    click.echo(
+        f"Wrote folders for {len(fleet.graph.nodes)} nodes{others} in {output}.\n"
+        "Copy each to its device, and there run: sudo sh install.sh",
+        err=True,
+    )

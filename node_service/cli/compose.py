@@ -1,0 +1,36 @@
+"""`zoomq compose`: a fleet as containers on one machine."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from node_service.cli.common import fleet_argument
+from node_service.fleet.loading import load
+from node_service.provision.options import include_option, require_option
+
+
+@click.command("compose")
+@fleet_argument
+@click.option("-o", "--output", required=True, type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--secure", is_flag=True, help="TLS, a password per node, and the graph as the broker's ACL.")
+@include_option
+@require_option
+def command(
+    fleet_file: Path, output: Path, secure: bool, includes: tuple[str, ...], packages: tuple[str, ...]
+) -> None:
+    """Write a compose file: a container per node, a broker, the monitor.
+
+    What must go with it, such as credentials, is written to a folder beside it: NAME.d for NAME.yml.
+    """
+    # Imported late, since `zoomq --help` must work on a device, which lacks its dependencies.
+    from node_service.provision.compose import write_compose
+
+    fleet = load(fleet_file)
+    write_compose(fleet, output, secure=secure, includes=includes, packages=packages)
+    click.echo(
+        f"Wrote {output}, with {len(fleet.graph.nodes)} nodes. Start them with:\n"
+        f"  docker compose -f {shlex.quote(str(output))} up\n"
+        "The dashboard is then at http://127.0.0.1:8080/",
+        err=True,
+    )

@@ -1,0 +1,1 @@
+"""Compose files, device bundles and the credentials that both use."""

@@ -1,0 +1,155 @@
+"""A folder for each device, the broker and the monitor. Each installs itself as a systemd service."""
+
+import ipaddress
+import logging
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
+from node_service.graph import listed
+from node_service.provision.assets import package_list, render, requirements
+from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
+from node_service.provision.labels import BROKER, MONITOR, TERMINAL, label_nodes
+from node_service.provision.logins import Login, login_from_environment
+from node_service.provision.mosquitto import access_list, secure_broker
+from node_service.provision.output import PROGRAM, File, Files, OutputFolder, file_errors, under
+from node_service.provision.vault import Vault
+from node_service.provision.wheel import own_wheel
+from node_service.runtime.endpoint import Endpoint
+
+_HOST_NAME = re.compile(rb"[a-z0-9_]([a-z0-9_.-]*[a-z0-9])?")
+
+log = logging.getLogger("zoomq")
+
+
+@file_errors()
+def write_bundle(
+    fleet: Fleet,
+    url: str,
+    output: Path,
+    *,
+    existing_broker: bool = False,
+    includes: tuple[str, ...] = (),
+    packages: tuple[str, ...] = (),
+) -> None:
+    """With `existing_broker`, logins come from the environment; otherwise they are generated and kept."""
+    broker = _broker_at(url)
+    labels = label_nodes(fleet.graph.nodes)
+    fleet_files = FleetFiles(fleet, includes)
+    services = _Services(fleet.name, *own_wheel(), package_list(packages))
+    if existing_broker:
+        names = {label: node for node, label in labels.items()} | {MONITOR: MONITOR}
+        logins = {label: login_from_environment(broker, name) for label, name in names.items()}
+        logins[TERMINAL] = logins[MONITOR]
+        folder = OutputFolder(output)
+        broker_files = _advice_for_own_broker(fleet, labels, logins)
+    else:
+        folder = OutputFolder(output)
+        broker_files, logins = secure_broker(fleet, broker, Vault(output))
+        broker_files |= services.broker()
+
+    files = under(BROKER, broker_files)
+    files |= under(MONITOR, services.monitor(fleet_files.common, logins[MONITOR], logins[TERMINAL]))
+    for node, label in labels.items():
+        files |= under(label, services.node(node, label, fleet_files.of(node), logins[label]))
+    folder.update(files)
+
+    if not broker.tls:
+        log.warning("warning: %s has no TLS, so others on the network can read all; use mqtts://", broker.url)
+    if fleet_files.absent:
+        node, path = next(iter(fleet_files.absent.items()))
+        log.warning(
+            "warning: this machine has no data for %s. Before you install, put each one's file in place: %s",
+            listed(list(fleet_files.absent)),
+            Path(labels[node], "fleet", path),
+        )
+
+
+@dataclass(frozen=True)
+class _Services:
+    """The three kinds of folder. Names match NAME_PATTERN, so they are harmless in a unit and a script."""
+
+    fleet: str
+    wheel_name: str
+    wheel: bytes
+    extra_packages: str
+
+    def node(self, node: str, label: str, fleet_files: Files, login: Login) -> Files:
+        state = f"zoomq/{self.fleet}/{label}"
+        command = f"node fleet/{FLEET_FILE} --name {node} --state-dir /var/lib/{state}"
+        return {
+            **self._zoomq("node", label, command, f"StateDirectory={state}", extra=self.extra_packages),
+            "requirements.txt": File(requirements("node")),
+            **under("fleet", fleet_files),
+            **login.files_with_environment("login"),
+        }
+
+    def monitor(self, fleet_files: Files, login: Login, terminal_login: Login) -> Files:
+        return {
+            **self._zoomq("monitor", MONITOR, f"monitor fleet/{FLEET_FILE} --web 127.0.0.1:8080"),
+            "requirements.txt": File(requirements("node", "monitor")),
+            **under("fleet", fleet_files),
+            **login.files_with_environment("login"),
+            **terminal_login.files_with_environment(TERMINAL),
+        }
+
+    def broker(self) -> Files:
+        settings = ["ExecStart=/usr/sbin/mosquitto -c mosquitto.conf", "LimitNOFILE=16384"]
+        return self._service("broker", BROKER, settings, "mosquitto")
+
+    def _zoomq(self, role: str, label: str, command: str, *more_settings: str, extra: str = "") -> Files:
+        home = f"/opt/zoomq/{self.fleet}/{label}"
+        settings = [
+            f"EnvironmentFile={home}/login/env",
+            f"ExecStart={home}/venv/bin/zoomq {command}",
+            *more_settings,
+        ]
+        debian_packages = "ca-certificates python3 python3-numpy python3-venv"
+        return {
+            **self._service(role, label, settings, debian_packages, self.wheel_name, extra),
+            self.wheel_name: File(self.wheel),
+        }
+
+    def _service(
+        self,
+        role: str,
+        label: str,
+        settings: list[str],
+        debian_packages: str,
+        wheel: str = "",
+        extra: str = "",
+    ) -> Files:
+        unit = f"zoomq-{self.fleet}-{label}.service"
+        names = {"role": role, "fleet": self.fleet, "label": label, "unit": unit}
+        script = render(
+            "install.sh", **names, debian_packages=debian_packages, wheel=wheel, extra_packages=extra
+        )
+        return {
+            unit: File(render("unit.service", **names, settings="\n".join(settings))),
+            "install.sh": File(script, PROGRAM),
+        }
+
+
+def _broker_at(url: str) -> Endpoint:
+    """A bare host means TLS."""
+    broker = Endpoint.parse(url if "://" in url else f"mqtts://{url}")
+    try:
+        is_valid = "%" not in broker.host and not ipaddress.ip_address(broker.host).is_unspecified
+    except ValueError:
+        is_valid = bool(_HOST_NAME.fullmatch(broker.host.encode("idna")))
+    if not is_valid:
+        raise BadInput(
+            f"--broker {url!r}: give the host name or IP address by which devices reach the broker"
+        )
+    return broker
+
+
+def _advice_for_own_broker(fleet: Fleet, labels: dict[str, str], logins: dict[str, Login]) -> Files:
+    """An ACL for the user to add to their broker, if each client has a user name of its own."""
+    usernames = {node: logins[label].username or "" for node, label in labels.items()}
+    monitor = logins[MONITOR].username or ""
+    if len({monitor, *usernames.values()}) <= len(usernames):
+        return {}
+    return {"acl": File(access_list(fleet, usernames, readers=[monitor]))}

@@ -1,0 +1,141 @@
+"""A fleet as a Compose project: a container per node, the broker and the monitor."""
+
+from pathlib import Path
+from typing import Any
+
+from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
+from node_service.graph import listed
+from node_service.provision import compose_yaml
+from node_service.provision.assets import package_list
+from node_service.provision.compose_yaml import MERGE
+from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
+from node_service.provision.images import OPEN_PORT, Images, plan_images
+from node_service.provision.labels import BROKER, MONITOR, TERMINAL, label_nodes
+from node_service.provision.logins import Login
+from node_service.provision.mosquitto import secure_broker
+from node_service.provision.mounts import Mounts
+from node_service.provision.output import File, Files, OutputFolder, file_errors, under, write
+from node_service.provision.vault import Vault
+from node_service.runtime.endpoint import Endpoint
+
+Service = dict[Any, Any]
+
+_OPEN_BROKER = Endpoint(BROKER, OPEN_PORT)
+_SECURE_BROKER = Endpoint(BROKER, 8883, tls=True)
+_FLEET_PATH = f"/fleet/{FLEET_FILE}"
+_HEALTH_FILE = "/tmp/healthy"
+_WEB_PORT = 8080
+
+
+@file_errors()
+def write_compose(
+    fleet: Fleet,
+    output: Path,
+    *,
+    secure: bool = False,
+    includes: tuple[str, ...] = (),
+    packages: tuple[str, ...] = (),
+) -> None:
+    """Write `output`, and beside it a folder for whatever must be generated to go with it."""
+    compose_yaml.refuse_if_edited(output)
+    fleet_files = FleetFiles(fleet, includes)
+    if fleet_files.absent:
+        raise BadInput(
+            f"{fleet.label}: problem.data: there is no file {fleet.problem.data} for "
+            f"{listed(list(fleet_files.absent))}; each container mounts its own from this machine"
+        )
+    mounts = Mounts(output)
+    images = plan_images(output.parent, mounts.refer_to(mounts.folder), package_list(packages))
+    mounts.generated |= images.files
+
+    labels = label_nodes(fleet.graph.nodes)
+    if secure:
+        broker, vault = _SECURE_BROKER, Vault(OutputFolder(mounts.folder).path)
+        broker_files, logins = secure_broker(fleet, broker, vault, aliases=["localhost", "127.0.0.1"])
+        mounts.generated |= logins[TERMINAL].files_with_environment(TERMINAL)
+    else:
+        broker, broker_files = _OPEN_BROKER, {}
+        logins = dict.fromkeys([*labels.values(), MONITOR], Login(broker, None, {}))
+
+    services = _Services(fleet, images, mounts)
+    document: dict[str, object] = {
+        "x-container": services.any_container,
+        "x-node": services.any_node,
+        "services": {
+            BROKER: services.broker(broker.port, broker_files),
+            MONITOR: services.monitor(fleet_files.common, logins[MONITOR]),
+            **{
+                label: services.node(node, label, fleet_files.of(node), logins[label])
+                for node, label in labels.items()
+            },
+        },
+        "volumes": {f"state-{label}": {} for label in labels.values()},
+    }
+    mounts.write()
+    write(output, File(compose_yaml.dump(document)))
+
+
+class _Services:
+    def __init__(self, fleet: Fleet, images: Images, mounts: Mounts) -> None:
+        self._images = images
+        self._mounts = mounts
+        self.any_container: Service = {
+            # Docker cannot tell bad input from a crash, so a fleet that should end is not retried for ever.
+            "restart": "unless-stopped" if fleet.service.refit_every else "on-failure:5",
+            "init": True,
+            "read_only": True,
+            "tmpfs": ["/tmp"],
+            "cap_drop": ["ALL"],
+            "security_opt": ["no-new-privileges:true"],
+        }
+        self.any_node: Service = {
+            MERGE: self.any_container,
+            **images.node,
+            # The monitor's service builds the image for all.
+            "depends_on": [BROKER, MONITOR],
+            "healthcheck": _health("CMD-SHELL", f"find {_HEALTH_FILE} -newermt '30 seconds ago' | grep -q ."),
+        }
+
+    def broker(self, port: int, files: Files) -> Service:
+        volumes, user = self._mounts.add(BROKER, under("/mosquitto", files))
+        return {
+            MERGE: self.any_container,
+            **self._images.broker,
+            **user,
+            # On any free port, since this machine may have a broker of its own.
+            "ports": [f"127.0.0.1::{port}"],
+            **({"volumes": volumes} if volumes else {}),
+            # Is the port listening? Connecting to find out would put two lines in the log each time.
+            "healthcheck": _health("CMD", "grep", "-q", f":{port:04X} 00000000:0000 0A", "/proc/net/tcp"),
+        }
+
+    def monitor(self, fleet_files: Files, login: Login) -> Service:
+        volumes, user = self._mounts.add(MONITOR, under("/fleet", fleet_files) | login.files("/login"))
+        probe = f"import urllib.request as web; web.urlopen('http://127.0.0.1:{_WEB_PORT}/healthz')"
+        return {
+            MERGE: self.any_container,
+            **self._images.node,
+            "build": self._images.node_build,
+            **user,
+            "command": ["zoomq", "monitor", _FLEET_PATH, "--web", f"0.0.0.0:{_WEB_PORT}"],
+            "environment": login.environment("/login"),
+            "depends_on": [BROKER],
+            "ports": [f"127.0.0.1:${{ZOOMQ_WEB_PORT:-{_WEB_PORT}}}:{_WEB_PORT}"],
+            "volumes": volumes,
+            "healthcheck": _health("CMD", "env", "no_proxy=*", "python", "-c", probe),
+        }
+
+    def node(self, node: str, label: str, fleet_files: Files, login: Login) -> Service:
+        volumes, user = self._mounts.add(label, under("/fleet", fleet_files) | login.files("/login"))
+        return {
+            MERGE: self.any_node,
+            **user,
+            "command": ["zoomq", "node", _FLEET_PATH, "--name", node, "--state-dir", "/state"],
+            "environment": {**login.environment("/login"), "ZOOMQ_HEALTH_FILE": _HEALTH_FILE},
+            "volumes": [*volumes, f"state-{label}:/state"],
+        }
+
+
+def _health(*test: str) -> Service:
+    return {"test": list(test), "interval": "10s", "timeout": "10s", "retries": 3, "start_period": "1m"}

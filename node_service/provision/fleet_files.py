@@ -1,0 +1,131 @@
+"""The files of a fleet that each node gets: what all have in common, and its own data alone."""
+
+import csv
+import io
+import logging
+import os
+from collections.abc import Sequence
+from modulefinder import ModuleFinder
+from pathlib import Path, PurePosixPath
+
+import tomli_w
+
+from node_service.costs.table import Table
+from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
+from node_service.fleet.tables import TableReader
+from node_service.provision.output import SECRET, File, Files
+
+FLEET_FILE = "fleet.toml"
+
+log = logging.getLogger("zoomq")
+
+
+class FleetFiles:
+    """Lays a fleet out in one folder per node. The fleet file is rewritten only if a path in it must change.
+
+    `includes` are further files that a Python cost opens, relative to the fleet file.
+    """
+
+    def __init__(self, fleet: Fleet, includes: Sequence[str] = ()) -> None:
+        self._fleet = fleet
+        self._own: dict[str, Files] = {node: {} for node in fleet.graph.nodes}
+        self.absent: dict[str, str] = {}
+        """Where each node whose data file is not on this machine will look for it."""
+
+        settings = fleet.model_dump(exclude_unset=True, exclude_none=True, exclude={"source"})
+        moved = {**settings, "problem": self._place_data(settings["problem"])}
+        if fleet.network.file:
+            # With the edges in the fleet file, a device needs neither the graph file nor networkx to read it.
+            graph = {"nodes": fleet.graph.nodes, "edges": fleet.graph.edges}
+            moved["network"] = {**_without(settings["network"], "file"), **graph}
+        content = fleet.source if fleet.source and moved == settings else tomli_w.dumps(moved).encode()
+        self.common = {FLEET_FILE: File(content)}
+        """All that the monitor needs."""
+
+        for pattern in (*_cost_modules(fleet), *includes):
+            self._include(pattern)
+
+    def of(self, node: str) -> Files:
+        return self._own[node] | self.common
+
+    def _place_data(self, problem: dict[str, object]) -> dict[str, object]:
+        """Give each node its data, and return the `[problem]` section that finds it there."""
+        data = self._fleet.problem.data
+        if data is None or self._fleet.problem.model in ("quadratic", "python"):
+            return problem
+        if "{node}" not in data:
+            return {**_without(problem, "split_by"), "data": self._deal_out_rows()}
+        sources = {node: self._fleet.folder / _for(node, data) for node in self._own}
+        here = {node for node, source in sources.items() if source.is_file()}
+        # An absolute path to nothing on this machine means that each device has its own file there.
+        if not _stays_inside(data) and (here or not PurePosixPath(data).is_absolute()):
+            data = "data/{node}" + Path(data.replace("{node}", "node")).suffix
+        for node, source in sources.items():
+            if node in here:
+                self._own[node][_for(node, data)] = File(source, SECRET)
+            else:
+                self.absent[node] = _for(node, data)
+        return {**problem, "data": data}
+
+    def _deal_out_rows(self) -> str:
+        """One file for all holds everyone's rows, so each node gets a new file with its share."""
+        reader, pattern = TableReader(self._fleet), "data/{node}.csv"
+        for node, files in self._own.items():
+            table = reader.read(node)
+            if table.dropped_rows:
+                log.warning("warning: left out %d rows of %s with missing values", table.dropped_rows, node)
+            for note in table.notes:
+                log.warning("warning: %s", note)
+            files[_for(node, pattern)] = File(_as_csv(table, self._fleet.problem.target), SECRET)
+        return pattern
+
+    def _include(self, pattern: str) -> None:
+        if not _stays_inside(pattern):
+            raise BadInput(f"--include {pattern}: give a path below the fleet file's folder, relative to it")
+        for node, files in self._own.items():
+            source = self._fleet.folder / _for(node, pattern)
+            if not source.is_file():
+                raise BadInput(f"--include {pattern}: there is no file {source}; name each file by itself")
+            files[_for(node, pattern)] = File(source, SECRET)
+
+
+def _cost_modules(fleet: Fleet) -> list[str]:
+    """A Python cost's module and all that it imports from beside the fleet file. None of it is run."""
+    if fleet.problem.model != "python" or not fleet.problem.cost:
+        return []
+    module = fleet.problem.cost.partition(":")[0]
+    finder = ModuleFinder(path=[str(fleet.folder)])
+    try:
+        finder.import_hook(module)
+    except ImportError:
+        log.warning("warning: %s is not beside the fleet file; name its package with --require", module)
+    except (SyntaxError, ValueError) as error:
+        raise BadInput(f"{fleet.label}: problem.cost: cannot read {module}: {error}") from None
+    paths = (getattr(found, "__file__", None) for found in finder.modules.values())
+    return sorted(Path(path).relative_to(fleet.folder).as_posix() for path in paths if path)
+
+
+def _as_csv(table: Table, target: str | None) -> bytes:
+    """Python writes a float so that it reads back the same, to the bit."""
+    header, rows = list(table.columns), table.values.tolist()
+    if target and len(table.target) == len(rows):
+        header.append(target)
+        for row, value in zip(rows, table.target.tolist(), strict=True):
+            row.append(table.labels[int(value)] if table.labels else value)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    return text.getvalue().encode()
+
+
+def _for(node: str, pattern: str) -> str:
+    return PurePosixPath(pattern.replace("{node}", node)).as_posix()
+
+
+def _stays_inside(path: str) -> bool:
+    """Whether `path` means the same file below the fleet file's folder on a Linux device."""
+    return not (os.path.isabs(path) or path.startswith(("/", "~")) or "\\" in path or ".." in path.split("/"))
+
+
+def _without(section: dict[str, object], key: str) -> dict[str, object]:
+    return {name: value for name, value in section.items() if name != key}

@@ -1,0 +1,68 @@
+"""What one client needs to connect: the broker's address, a user name, and files of secrets."""
+
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from node_service.errors import BadInput
+from node_service.provision.output import PUBLIC, SECRET, File, Files, under
+from node_service.runtime.endpoint import Endpoint
+
+_FILES = {
+    "ZOOMQ_PASSWORD_FILE": ("password", SECRET),
+    "ZOOMQ_CA_FILE": ("ca.crt", PUBLIC),
+    "ZOOMQ_CERT_FILE": ("client.crt", SECRET),  # It may hold its key too.
+    "ZOOMQ_KEY_FILE": ("client.key", SECRET),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Login:
+    broker: Endpoint
+    username: str | None
+    contents: dict[str, bytes]
+    """Of each file, by the variable that names it."""
+
+    def files(self, folder: str) -> Files:
+        named = ((*_FILES[variable], content) for variable, content in self.contents.items())
+        return under(folder, {name: File(content, mode) for name, mode, content in named})
+
+    def environment(self, folder: str) -> dict[str, str]:
+        """The variables for a client that finds `files` in `folder`. They hold no secret."""
+        return {
+            "ZOOMQ_BROKER": self.broker.url,
+            **({"ZOOMQ_USERNAME": self.username} if self.username else {}),
+            **{variable: f"{folder}/{_FILES[variable][0]}" for variable in self.contents},
+        }
+
+    def files_with_environment(self, folder: str) -> Files:
+        """Adds `env`, in the syntax that sh and systemd's EnvironmentFile share."""
+        lines = (f"{variable}={shlex.quote(value)}\n" for variable, value in self.environment(folder).items())
+        return {**self.files(folder), f"{folder}/env": File("".join(lines).encode())}
+
+
+def login_from_environment(broker: Endpoint, name: str) -> Login:
+    """A login to the user's own broker, from the variables that a node reads. "{node}" stands for `name`."""
+
+    def setting(variable: str) -> str:
+        return os.environ.get(variable, "").replace("{node}", name)
+
+    contents = {variable: _read(variable, path) for variable in _FILES if (path := setting(variable))}
+    if password := os.environ.get("ZOOMQ_PASSWORD"):
+        contents["ZOOMQ_PASSWORD_FILE"] = os.fsencode(password)
+    username = setting("ZOOMQ_USERNAME")
+    if not username.isprintable():
+        raise BadInput("ZOOMQ_USERNAME holds a line break or a control character; take it out")
+    if "ZOOMQ_PASSWORD_FILE" in contents and not username:
+        raise BadInput("a password is set without a user name; set ZOOMQ_USERNAME too")
+    if "ZOOMQ_KEY_FILE" in contents and "ZOOMQ_CERT_FILE" not in contents:
+        raise BadInput("ZOOMQ_KEY_FILE is set without a certificate; set ZOOMQ_CERT_FILE too")
+    return Login(broker, username or None, contents)
+
+
+def _read(variable: str, path: str) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise BadInput(f"{variable}: cannot read {path}: {error.strerror}") from None

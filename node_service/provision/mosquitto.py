@@ -1,0 +1,98 @@
+"""Mosquitto's files, and the logins that go with them."""
+
+import base64
+import hashlib
+import ipaddress
+from collections.abc import Mapping, Sequence
+
+from node_service.fleet.config import Fleet
+from node_service.limits import MAX_MESSAGE_BYTES
+from node_service.protocol.topics import Topics
+from node_service.provision.assets import render
+from node_service.provision.labels import MONITOR, TERMINAL, label_nodes
+from node_service.provision.logins import Login
+from node_service.provision.output import SECRET, File, Files
+from node_service.provision.vault import Vault
+from node_service.runtime.endpoint import Endpoint
+
+_ROOM_FOR_HEADERS_BYTES = 1024
+_HASH_ITERATIONS = 1000  # Mosquitto's own choice. Generated passwords are too long to guess at any speed.
+
+
+def open_config(port: int) -> bytes:
+    """For a private network of containers: anyone who reaches the broker may use it."""
+    return _config(f"listener {port}", "allow_anonymous true")
+
+
+def secure_broker(
+    fleet: Fleet, broker: Endpoint, vault: Vault, aliases: Sequence[str] = ()
+) -> tuple[Files, dict[str, Login]]:
+    """The broker's folder, and a login for each node's label, MONITOR and TERMINAL."""
+    labels = label_nodes(fleet.graph.nodes)
+    passwords = {user: vault.password(user) for user in (*labels.values(), MONITOR, TERMINAL)}
+    authority = vault.authority.certificate_pem
+    settings = [
+        f"listener {broker.port} {broker.host}" if _is_loopback(broker.host) else f"listener {broker.port}",
+        "allow_anonymous false",
+        "password_file passwords",
+        "acl_file acl",
+        "# Else any login could throw a node off the broker by taking its client id.",
+        "use_username_as_clientid true",
+    ]
+    files = {
+        "passwords": File(_password_file(passwords, salt_seed=authority), SECRET),
+        "acl": File(access_list(fleet, labels, readers=[MONITOR, TERMINAL]), SECRET),
+    }
+    trust = {}
+    if broker.tls:
+        server = vault.server([broker.host, *aliases])
+        settings += ["certfile server.crt", "keyfile server.key"]
+        files |= {"server.crt": File(server.certificate_pem), "server.key": File(server.key_pem, SECRET)}
+        trust = {"ZOOMQ_CA_FILE": authority}
+    logins = {
+        user: Login(broker, user, {"ZOOMQ_PASSWORD_FILE": password, **trust})
+        for user, password in passwords.items()
+    }
+    return {"mosquitto.conf": File(_config(*settings)), **files}, logins
+
+
+def access_list(fleet: Fleet, usernames: Mapping[str, str], readers: Sequence[str]) -> bytes:
+    """The graph as an ACL. Mosquitto checks each message, so a subscription with wildcards gains nothing."""
+    topics, graph = Topics(fleet.name), fleet.graph
+    read_statuses = f"topic read {topics.status('#')}"
+    blocks = [
+        [
+            f"user {usernames[node]}",
+            *(f"topic write {topics.edge(node, receiver)}" for receiver in graph.successors[node]),
+            f"topic write {topics.status(node)}",
+            f"topic write {topics.call(node)}",
+            *(f"topic read {topics.edge(sender, node)}" for sender in graph.predecessors[node]),
+            read_statuses,
+        ]
+        for node in graph.nodes
+    ]
+    blocks += [[f"user {reader}", read_statuses] for reader in readers]
+    return "\n".join("\n".join(block) + "\n" for block in blocks).encode()
+
+
+def _config(*access: str) -> bytes:
+    most = MAX_MESSAGE_BYTES + _ROOM_FOR_HEADERS_BYTES
+    return render("mosquitto.conf", max_packet_bytes=most, access="\n".join(access))
+
+
+def _password_file(passwords: Mapping[str, bytes], salt_seed: bytes) -> bytes:
+    lines = []
+    for user, password in passwords.items():
+        # Unique to the fleet and the user, yet the same each time, so an unchanged broker is not restarted.
+        salt = hashlib.sha256(salt_seed + user.encode()).digest()[:12]
+        digest = hashlib.pbkdf2_hmac("sha512", password, salt, _HASH_ITERATIONS)
+        fields = (user.encode(), _HASH_ITERATIONS, base64.b64encode(salt), base64.b64encode(digest))
+        lines.append(b"%s:$7$%d$%s$%s\n" % fields)
+    return b"".join(lines)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

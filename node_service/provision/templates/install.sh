@@ -1,0 +1,117 @@
+#!/bin/sh
+# Installs this folder as a service on Debian or Raspberry Pi OS, release 12 or newer:  sudo sh install.sh
+# Run it again at any time. It does only what is left to do, and keeps what was edited on the device.
+set -euf
+umask 022
+PATH=$PATH:/usr/sbin:/sbin
+
+user='zoomq-{{role}}'
+home='/opt/zoomq/{{fleet}}/{{label}}'
+unit='{{unit}}'
+debian_packages='{{debian_packages}}'
+wheel='{{wheel}}'
+extra_packages='{{extra_packages}}'
+
+fail() {
+    echo "error: $*" >&2
+    exit 2
+}
+
+# A file and not a variable, so that a script that is interrupted still restarts the service the next time.
+note_change() {
+    touch "$home/changed"
+}
+
+install_debian_packages() {
+    missing=
+    for package in $debian_packages; do
+        status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null || true)
+        [ "$status" = installed ] || missing="$missing $package"
+    done
+    [ -n "$missing" ] || return 0
+    echo "Installing$missing"
+    apt-get update -qq
+    # shellcheck disable=SC2086
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $missing >/dev/null
+    # Debian's package starts a broker of its own, which nobody asked for here.
+    case $missing in *mosquitto*) systemctl disable --now mosquitto.service 2>/dev/null || true ;; esac
+}
+
+# numpy comes from apt and all else as wheels, so nothing is compiled.
+pip_install() {
+    "$home/venv/bin/python" -m pip install --quiet --no-cache-dir --only-binary :all: "$@"
+}
+
+install_zoomq() {
+    python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "ZoomQ needs Python 3.11 or newer; upgrade the system to release 12 or newer"
+    wanted=$(python3 --version && sha256sum requirements.txt "$wheel" && echo "$extra_packages")
+    [ "$wanted" != "$(cat "$home/venv/installed" 2>/dev/null)" ] || return 0
+    echo "Installing $wheel"
+    note_change
+    python3 -m venv --system-site-packages "$home/venv"
+    pip_install --no-deps --requirement requirements.txt
+    # shellcheck disable=SC2086
+    [ -z "$extra_packages" ] || pip_install --no-warn-conflicts $extra_packages
+    pip_install --no-deps --force-reinstall "./$wheel"
+    echo "$wanted" >"$home/venv/installed"
+}
+
+# As dpkg does with configuration files: copy a file only if the bundle has a new version of it, and
+# keep a backup if the device has changed its own. The folders stay root's; the service can read the files.
+install_files() {
+    touch "$home/checksums"
+    chmod 600 "$home/checksums"
+    find . -type f ! -path ./install.sh ! -path "./$unit" ! -path "./$wheel" ! -path ./requirements.txt \
+        ! -path '*/__pycache__/*' | sort | while IFS= read -r file; do
+        if [ -e "$home/$file" ]; then
+            is_recorded "$file" && continue
+            (cd "$home" && is_recorded "$file") || mv --backup=numbered "$home/$file" "$home/$file.bak"
+        fi
+        note_change
+        install -D -m 600 -o "$user" "$file" "$home/$file"
+    done
+    find . -type f -exec sha256sum {} + >"$home/checksums"
+}
+
+is_recorded() {
+    grep -qxF "$(sha256sum "$1")" "$home/checksums"
+}
+
+install_unit() {
+    if ! cmp -s "$unit" "/etc/systemd/system/$unit"; then
+        note_change
+        install -D -m 644 "$unit" "/etc/systemd/system/$unit"
+    fi
+    # What `systemctl enable` does, but it works too in an image that is not booted.
+    mkdir -p /etc/systemd/system/multi-user.target.wants
+    ln -sf "/etc/systemd/system/$unit" /etc/systemd/system/multi-user.target.wants/
+}
+
+start_unit() {
+    if [ ! -d /run/systemd/system ]; then
+        echo "$unit is installed. systemd is not running, so it will start at the next boot."
+    elif [ -e "$home/changed" ]; then
+        systemctl daemon-reload
+        systemctl restart "$unit"
+        echo "$unit is started. Follow it with: journalctl -f -u $unit"
+    else
+        systemctl start "$unit"
+        echo "$unit is up to date. Follow it with: journalctl -f -u $unit"
+    fi
+    rm -f "$home/changed"
+}
+
+[ "$(id -u)" = 0 ] || fail "this needs root; run: sudo sh $0"
+command -v apt-get >/dev/null || fail "this script needs apt; on other systems, do what it does by hand"
+cd -- "$(dirname -- "$0")"
+[ -f "$unit" ] || fail "$unit is not beside this script; copy the whole folder"
+[ "$(pwd -P)" != "$home" ] || fail "$home is where the service will live; copy this folder elsewhere"
+
+install_debian_packages
+id "$user" >/dev/null 2>&1 || useradd --system --user-group --home-dir /nonexistent --shell /usr/sbin/nologin "$user"
+mkdir -p "$home"
+[ -z "$wheel" ] || install_zoomq
+install_files
+install_unit
+start_unit
