@@ -46,11 +46,11 @@ def save_plot(fleet: Fleet, result: Result, path: Path) -> None:
     _draw_errors(errors, error_curves(fleet, result), zooms)
 
     level = _curve(history, [step.delta for step in history])
-    levels.step(list(level), list(level.values()), where="pre", color=_LEVEL_COLOR)
+    levels.step(list(level), list(level.values()), where="post", color=_LEVEL_COLOR)
     levels.set(xlabel="step k", ylabel="level Δ")
     levels.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in (errors, levels):
-        axes.set_yscale("log")
+        axes.set_yscale("log" if axes.has_data() and level else "linear")
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     try:

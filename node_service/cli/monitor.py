@@ -1,0 +1,94 @@
+"""`zoomq monitor`: watch a fleet from its status topics."""
+
+import asyncio
+import logging
+import re
+import signal
+from collections.abc import Coroutine
+from contextlib import aclosing, suppress
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from node_service.cli.common import broker_option, exit_with, fleet_argument, json_option, print_result
+from node_service.errors import BadInput
+from node_service.fleet.loading import load
+from node_service.monitor.aggregator import Aggregator
+from node_service.monitor.extras import require_extra
+from node_service.monitor.reference import read_reference
+from node_service.monitor.watch import watch
+from node_service.result import Result
+from node_service.runtime.endpoint import Endpoint
+
+T = TypeVar("T")
+log = logging.getLogger("zoomq")
+
+_STOPPED = Result("stopped", message="the monitor was stopped before the fleet had an answer")
+
+
+@click.command("monitor")
+@fleet_argument
+@broker_option
+@click.option("--web", metavar="[HOST:]PORT", help="Serve the dashboard and stay up. HOST is 127.0.0.1.")
+@click.option("--next", "wait_for_next", is_flag=True, help="Pass over a run that has ended already.")
+@click.option("--reference", metavar="X", help="The optimum, for e[k]: numbers like 1.5,-2 or a JSON file.")
+@json_option
+def command(
+    fleet_file: Path,
+    broker: str | None,
+    web: str | None,
+    wait_for_next: bool,
+    reference: str | None,
+    as_json: bool,
+) -> None:
+    """Watch a fleet, and print its answer.
+
+    It only subscribes, and may come before the run, during it or after its end.
+    """
+    fleet = load(fleet_file)
+    endpoint = Endpoint.of(fleet, broker)
+    aggregator = Aggregator(fleet, read_reference(reference) if reference else None, wait_for_next)
+    if web is None:
+        exit_with(_until_stopped(_first_result(aggregator, endpoint)) or _STOPPED, as_json)
+    require_extra("web")
+    _until_stopped(_serve(aggregator, endpoint, *_address(web), as_json))
+
+
+async def _first_result(aggregator: Aggregator, endpoint: Endpoint) -> Result:
+    async with aclosing(watch(aggregator, endpoint)) as results:
+        return await anext(results)
+
+
+async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: int, as_json: bool) -> None:
+    from node_service.monitor.web import serving
+
+    async with serving(aggregator, host, port) as url, aclosing(watch(aggregator, endpoint)) as results:
+        log.info("The dashboard is at %s", url)
+        async for result in results:
+            print_result(result, as_json)
+
+
+def _until_stopped(work: Coroutine[None, None, T]) -> T | None:
+    """Run `work`, and give None if Ctrl-C or SIGTERM comes first."""
+
+    async def stoppable() -> T:
+        task = asyncio.create_task(work)
+        with suppress(NotImplementedError):  # on Windows, where Ctrl-C is the only way
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        return await task
+
+    # aiomqtt needs the selector loop, which is not the default on Windows.
+    with (
+        suppress(KeyboardInterrupt, asyncio.CancelledError),
+        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+    ):
+        return runner.run(stoppable())
+    return None
+
+
+def _address(text: str) -> tuple[str, int]:
+    parts = re.fullmatch(r"(?:\[?(.*?)\]?:)?([0-9]{1,5})", text)
+    if not parts or int(parts[2]) > 65535:
+        raise BadInput(f"--web {text}: give a port like 8080, or an address like 0.0.0.0:8080")
+    return parts[1] or "127.0.0.1", int(parts[2])

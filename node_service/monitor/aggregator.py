@@ -1,0 +1,214 @@
+"""Turns status messages into one picture of the fleet. There is no I/O here, and time is an argument."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+
+from node_service.errors import BadMessage
+from node_service.fleet.config import Fleet
+from node_service.monitor import diagnosis, endings
+from node_service.monitor.roster import Roster
+from node_service.monitor.run import Run
+from node_service.monitor.snapshot import NodeView, Snapshot, Summary
+from node_service.monitor.yardstick import Vector, Yardstick
+from node_service.protocol.messages import Status
+from node_service.protocol.topics import Topics
+from node_service.result import Result, Traffic
+
+SETTLE_S = 0.5
+"""MQTT does not mark the end of the retained messages. A pause this long is taken for it."""
+_MOST_RESULTS = 32
+
+
+class Aggregator:
+    def __init__(self, fleet: Fleet, reference: Vector | None = None, skip_old_result: bool = False) -> None:
+        """With `skip_old_result`, a run that ended before the monitor came is shown but not reported."""
+        self.fleet = fleet
+        self._reference = reference
+        self._skip_old_result = skip_old_result
+        self._topics = Topics(fleet.name)
+        self._roster = Roster(fleet)
+        self._run = Run(began_at=-math.inf)
+        self._excluded: frozenset[str] = frozenset()
+        self._yardstick = Yardstick.of(fleet, (), reference)
+
+        # Kept apart from the roster: a node may begin its refit before the last one has reported.
+        self._finals: dict[str, Status] = {}
+        self._known_answers: deque[int] = deque(maxlen=_MOST_RESULTS)
+        self._results: deque[Result] = deque(maxlen=_MOST_RESULTS)
+        self._may_have_ended = False
+        self._witnessed = False
+        """Whether a node has ended while we watched, as opposed to before."""
+        self._runs = self._malformed = self._connections = 0
+
+        self._outage: str | None = ""
+        self._settled_at = math.inf
+        self._heard_at = -math.inf
+
+    def connected(self, now: float) -> None:
+        self._connections += 1
+        self._outage = None
+        self._settled_at, self._heard_at = now + SETTLE_S, now
+        self._roster.doubt_everyone()
+
+    def disconnected(self, reason: str) -> None:
+        self._outage = reason
+
+    def receive(self, topic: str, payload: bytes, now: float, retained: bool = False) -> None:
+        """Take any bytes on any topic. `retained` marks what the broker had in store when we subscribed."""
+        if retained and now < self._settled_at:
+            self._settled_at = now + SETTLE_S
+        try:
+            match self._topics.parse(topic):
+                case ("status", node) if not payload:
+                    self._roster.forget(node)
+                    self._finals.pop(node, None)
+                case ("status", node):
+                    if status := self._roster.hear_status(node, payload, now):
+                        self._on_status(node, status, now, is_old=retained and self._connections == 1)
+                case ("call", node):
+                    self._on_call(node, payload, now, retained)
+                case _:
+                    raise BadMessage("not a status topic")
+        except BadMessage:
+            self._malformed += 1
+        self._review(now)
+
+    def take_results(self, now: float) -> list[Result]:
+        """The results of the runs that have ended since the last call."""
+        self._review(now)
+        results = list(self._results)
+        self._results.clear()
+        return results
+
+    def snapshot(self, now: float) -> Snapshot:
+        self._review(now)
+        run, history = self._run, self._run.history.samples()
+        nodes = diagnosis.describe_nodes(self._roster, run, self._yardstick)
+        latest = history[-1] if history else None
+        return Snapshot(
+            fleet=self.fleet.name,
+            connected=self._outage is None,
+            summary=self._summarize(nodes, now),
+            notices=diagnosis.notices(self._roster, run, self._yardstick),
+            nodes=nodes,
+            step=run.step,
+            error=self._yardstick.error(run.x) if self._yardstick else None,
+            bound=run.result.error_bound if run.result else run.bound,
+            gradient=latest.gradient if latest else None,
+            delta=latest.delta if latest else None,
+            zooms=sum(sample.zoom for sample in history),
+            unknowns=len(run.x),
+            names=endings.labels(run.names, len(run.x)),
+            x=run.x,
+            history=history,
+            traffic=sum((node.sent for node in nodes), Traffic()),
+            result=run.result,
+            runs=self._runs,
+            malformed=self._malformed,
+        )
+
+    def _summarize(self, nodes: list[NodeView], now: float) -> Summary:
+        if self._outage is not None:
+            return Summary("connecting", "Waiting for the broker", self._outage)
+        if now < self._settled_at:
+            return Summary("connecting", "Connected to the broker")
+        if self._run.result and self._skip_old_result and not self._witnessed:
+            return Summary("idle", "Waiting for the next run", "The last one ended before the monitor came.")
+        return diagnosis.summarize(self._roster, self._run, nodes, silent_s=now - self._heard_at)
+
+    def _on_status(self, node: str, status: Status, now: float, is_old: bool) -> None:
+        if status.state == "offline":
+            self._may_have_ended = True
+            return
+        self._heard_at = now
+        if self._run.result and (node, status.id) not in self._run.processes:
+            self._begin_run(now)
+        if status.state in ("done", "failed", "stopped"):
+            self._may_have_ended = True
+            self._witnessed |= not is_old
+            if status.state == "done":
+                self._finals[node] = status
+        elif status.state in ("running", "answered") and not self._run.result:
+            self._on_progress(node, status, now)
+
+    def _on_progress(self, node: str, status: Status, now: float) -> None:
+        if status.tag != self._run.tag:
+            working = self._roster.working()
+            if any(other.state == "running" and other.epoch > status.epoch for other in working.values()):
+                return  # it was cut off, and still speaks of an epoch that the rest have left
+            if not self._run.is_continued_by(working):
+                self._run = Run(began_at=now)
+            self._run.enter_epoch(status.tag, working)
+        self._run.processes.add((node, status.id))
+        self._run.follow(status, self._yardstick)
+
+    def _on_call(self, node: str, payload: bytes, now: float, retained: bool) -> None:
+        # A call speaks of the present, so one that somebody has retained is out of date.
+        if retained or not (call := self._roster.hear_call(node, payload)):
+            return
+        self._heard_at = now
+        if self._run.result:
+            return
+        if call.state == "failed":
+            self._witnessed = True
+            self._end_run(endings.failure_of(node, call.outcome))
+        else:
+            self._measure_without(self._roster.evicted)
+
+    def _review(self, now: float) -> None:
+        """See whether the run has ended, once the broker has handed over all that it had in store."""
+        if not self._may_have_ended or now < self._settled_at:
+            return
+        self._may_have_ended = False
+        group = endings.complete_set(self._finals | self._roster.stranded(), self.fleet.graph.nodes)
+        if group and endings.spokesman(group).answer not in self._known_answers:
+            self._on_answer(group, now)
+        elif not self._run.result and not self._roster.working():
+            for node, report in self._roster.reports.items():
+                in_this_run = report.heard_at >= self._run.began_at and node not in self._roster.evicted
+                if report.status.state == "failed" and in_this_run:
+                    self._end_run(endings.failure_of(node, report.status.outcome))
+                    break
+
+    def _on_answer(self, group: dict[str, Status], now: float) -> None:
+        last = endings.spokesman(group)
+        self._known_answers.append(last.answer)
+        self._finals.clear()
+        superseded = any(
+            status.id != group[node].id if node in group else status.tag == 0
+            for node, status in self._roster.working().items()
+        )
+        if superseded:  # the next run is gathering already
+            if self._witnessed:
+                self._report(endings.answer_of(group, self._run.names))
+            self._begin_run(now)
+            return
+        if last.tag != self._run.tag and not self._run.is_continued_by(group):
+            self._run = Run(began_at=now)
+        self._run.enter_epoch(last.tag, group)
+        self._measure_without(last.outcome.excluded if last.outcome else ())
+        self._run.follow(last, self._yardstick)
+        self._end_run(endings.answer_of(group, self._run.names))
+
+    def _end_run(self, result: Result) -> None:
+        self._run.result = result
+        self._run.processes = {(node, report.status.id) for node, report in self._roster.reports.items()}
+        self._report(result)
+
+    def _report(self, result: Result) -> None:
+        self._runs += 1
+        if self._witnessed or not self._skip_old_result:
+            self._results.append(result)
+
+    def _begin_run(self, now: float) -> None:
+        self._run = Run(began_at=now)
+        self._roster.forget_roll_call()
+        self._measure_without(())
+
+    def _measure_without(self, excluded: Collection[str]) -> None:
+        if self._excluded != frozenset(excluded):
+            self._excluded = frozenset(excluded)
+            self._yardstick = Yardstick.of(self.fleet, self._excluded, self._reference)
+            if self._yardstick:
+                self._run.history.remeasure(self._yardstick)

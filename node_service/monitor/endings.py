@@ -1,0 +1,65 @@
+"""A run's result, put together from the last statuses of its nodes."""
+
+from collections.abc import Mapping, Sequence
+from typing import cast, get_args
+
+from node_service.monitor.text import printable
+from node_service.protocol.messages import Outcome, Status
+from node_service.result import Result, Traffic, Verdict
+
+
+def complete_set(finals: Mapping[str, Status], nodes: Sequence[str]) -> dict[str, Status] | None:
+    """The statuses that share one answer and cover every node which that answer does not exclude."""
+    groups: dict[int, dict[str, Status]] = {}
+    for node in nodes:
+        if node in finals:
+            groups.setdefault(finals[node].answer, {})[node] = finals[node]
+    for group in groups.values():
+        outcome = next((status.outcome for status in group.values() if status.state == "done"), None)
+        if outcome and group.keys() >= set(nodes).difference(outcome.excluded):
+            return group
+    return None
+
+
+def spokesman(group: Mapping[str, Status]) -> Status:
+    """The caller's status, which has the names and the trace; failing that, any."""
+    return max(group.values(), key=lambda status: (status.names is not None, status.state == "done"))
+
+
+def answer_of(group: Mapping[str, Status], names: Sequence[str]) -> Result:
+    """The result of a `complete_set`. `names` serve if the caller's last status has none."""
+    status = spokesman(group)
+    outcomes = [own.outcome for own in group.values() if own.outcome]
+    outcome, x = status.outcome or outcomes[0], status.x or []
+    return Result(
+        status=_verdict(outcome),
+        names=labels([printable(name) for name in status.names or names], len(x)),
+        x=x,
+        error_bound=outcome.error_bound,
+        certified=outcome.certified,
+        steps=status.step,
+        nodes={node: {**own.extra, "x": own.x or []} for node, own in group.items()},
+        excluded=[printable(node) for node in outcome.excluded],
+        traffic=sum((Traffic(*own.sent) for own in group.values()), Traffic()),
+        telemetry=sum((Traffic(*own.telemetry) for own in group.values()), Traffic()),
+        seconds=status.seconds or 0.0,
+        message=printable(outcome.message),
+        warnings=list(dict.fromkeys(printable(warning) for own in outcomes for warning in own.warnings)),
+    )
+
+
+def failure_of(node: str, outcome: Outcome | None) -> Result:
+    """The result of a run that `node` ended without an answer."""
+    if outcome is None or outcome.status == "converged":
+        return Result("failed", message=f"{node} failed and gave no reason")
+    message = printable(outcome.message)
+    return Result(_verdict(outcome), message=message if node in message else f"{node}: {message}")
+
+
+def labels(names: Sequence[str], unknowns: int) -> list[str]:
+    """The reported names if there is one for each unknown, else x0, x1, …"""
+    return list(names) if len(names) == unknowns else [f"x{position}" for position in range(unknowns)]
+
+
+def _verdict(outcome: Outcome) -> Verdict:
+    return cast(Verdict, outcome.status) if outcome.status in get_args(Verdict) else "failed"

@@ -1,0 +1,92 @@
+"""What the views show: the whole fleet at one moment. `/state.json` is this, field for field."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from node_service.result import Result, Traffic
+
+NodeState = Literal[
+    "absent",
+    "loading",
+    "ready",
+    "running",
+    "computing",
+    "waiting",
+    "answered",
+    "done",
+    "failed",
+    "stopped",
+    "offline",
+    "evicted",
+    "mismatched",
+]
+Phase = Literal["connecting", "idle", "gathering", "running", "stalled", "converged", "failed"]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One step on the charts."""
+
+    step: int
+    """Counted through all epochs of the run."""
+    epoch: int
+    delta: float
+    error: float | None = None
+    """The paper's e[k], where the optimum is known."""
+    bound: float | None = None
+    gradient: float | None = None
+    x: list[float] | None = None
+    zoom: bool = False
+
+
+@dataclass(frozen=True)
+class NodeView:
+    name: str
+    state: NodeState
+    note: str = ""
+    """Why it is in that state, in a few words."""
+    waiting_for: tuple[str, ...] = ()
+    step: int = 0
+    error: float | None = None
+    """Its term of e[k]."""
+    bound: float | None = None
+    sent: Traffic = field(default_factory=Traffic)
+    dropped: int = 0
+    output: float | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How the fleet is doing, in words."""
+
+    phase: Phase
+    headline: str
+    detail: str = ""
+    holdups: tuple[str, ...] = ()
+    """The nodes that the others are waiting for."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    fleet: str
+    connected: bool
+    summary: Summary
+    notices: list[str]
+    nodes: list[NodeView]
+    step: int
+    error: float | None
+    bound: float | None
+    gradient: float | None
+    delta: float | None
+    zooms: int
+    unknowns: int
+    names: list[str]
+    x: list[float]
+    """The present run's latest x. It is an answer only in the phase "converged"."""
+    history: list[Sample]
+    traffic: Traffic
+    result: Result | None
+    """How the present run ended. None again as soon as the next one begins."""
+    runs: int
+    """How many ends of runs this monitor has seen."""
+    malformed: int

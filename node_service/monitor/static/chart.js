@@ -1,0 +1,81 @@
+// The error on a log scale with its zooms marked, above the quantization level.
+// Plotly reads markup in its labels, so it is given numbers and our own words only.
+
+import { byId } from "./dom.js";
+
+const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+new ResizeObserver(() => byId("chart").data && Plotly.Plots.resize(byId("chart"))).observe(byId("chart"));
+
+export function drawChart({ history }) {
+  byId("no-steps").hidden = history.length > 0;
+  if (!history.length) return Plotly.purge(byId("chart"));
+
+  const curves = errorCurves(history);
+  const traces = [
+    ...curves.map(({ samples, key, name, hue }) => ({
+      ...series(samples, key, name),
+      mode: samples.length < 2 ? "markers" : "lines",
+      line: { color: color(hue), width: 2.2 },
+    })),
+    ...curves.slice(0, 1).map(zoomMarks),
+    {
+      ...series(history, "delta", "Δ"),
+      yaxis: "y2",
+      mode: "lines",
+      line: { color: color("quiet"), width: 1.8, shape: "hv" },
+      showlegend: false,
+    },
+  ];
+  Plotly.react(byId("chart"), traces, layout(history), { displayModeBar: false });
+}
+
+/** e[k] where the optimum is known; else what the solver can tell of its own error. */
+function errorCurves(history) {
+  const curve = (key, name, hue) => ({ key, name, hue, samples: history.filter((sample) => sample[key] > 0) });
+  const exact = curve("error", "error e[k]", "blue");
+  const inferred = [curve("bound", "error bound", "blue"), curve("gradient", "gradient norm", "teal")];
+  return exact.samples.length ? [exact] : inferred.filter(({ samples }) => samples.length);
+}
+
+function series(samples, key, name) {
+  const [x, y] = [samples.map((sample) => sample.step), samples.map((sample) => sample[key])];
+  return { name, x, y, hovertemplate: "%{y:.2e}" };
+}
+
+function zoomMarks({ samples, key }) {
+  const zooms = samples.filter((sample) => sample.zoom);
+  const marker = { symbol: "triangle-down", size: zooms.length > 10 ? 8 : 11, color: color("violet") };
+  return { ...series(zooms, key, "zoom"), mode: "markers", marker, hovertemplate: null, hoverinfo: "skip" };
+}
+
+/** A dotted line wherever the fleet regrouped, after a restart, an eviction or a return. */
+function epochLines(history) {
+  const line = { color: color("amber"), width: 1.2, dash: "dot" };
+  const label = { text: "regrouped", textposition: "end", font: { size: 11, color: color("amber") } };
+  return history
+    .filter((sample, position) => position > 0 && sample.epoch !== history[position - 1].epoch)
+    .map(({ step }) => ({ type: "line", x0: step, x1: step, yref: "paper", y0: 0, y1: 1, line, label }));
+}
+
+function layout(history) {
+  // Fixed ranges let a finger scroll the page instead of dragging the chart.
+  const axis = { gridcolor: color("line"), zeroline: false, fixedrange: true, automargin: true };
+  const powers = { exponentformat: "power", minexponent: 1, minorloglabels: "complete", tickfont: { size: 10 } };
+  const logAxis = { ...axis, ...powers, type: "log", ticklabelstandoff: 6 };
+  const steps = history.at(-1).step - history[0].step;
+  return {
+    margin: { l: 52, r: 6, t: 6, b: 36 },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: color("quiet") },
+    showlegend: true,
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", itemclick: false, font: { size: 11 } },
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: color("card"), bordercolor: color("line"), font: { color: color("text") } },
+    xaxis: { ...axis, anchor: "y2", title: { text: "step k", standoff: 6 }, dtick: steps < 8 ? 1 : undefined },
+    yaxis: { ...logAxis, domain: [0.3, 1], nticks: 8, title: { text: "error", standoff: 6 } },
+    yaxis2: { ...logAxis, domain: [0, 0.22], nticks: 4, title: { text: "Δ", standoff: 6 } },
+    shapes: epochLines(history),
+  };
+}

@@ -1,0 +1,19 @@
+// Numbers for people. What is not known shows as a dash.
+
+const UNKNOWN = "–";
+
+export const whole = (number) => number.toLocaleString("en");
+
+export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+export function scientific(number) {
+  if (number === null) return UNKNOWN;
+  return number === 0 ? "0" : number.toExponential(2).replace("e+", "e").replace(/e0$/, "");
+}
+
+export const precise = (number) => number.toPrecision(7).replace(/^-/, "−");
+
+export function bytes(number) {
+  const power = Math.min(Math.floor(Math.log10(number || 1) / 3), 4);
+  return `${(number / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}

@@ -1,0 +1,66 @@
+// The top of the page: the fleet's name, how it is doing, and its key figures.
+
+import { byId, html, setText, update } from "./dom.js";
+import { bytes, counted, scientific, whole } from "./format.js";
+
+const METHODS = { lbfgs: "zoomed L-BFGS", gradezoquc: "GraDeZoQuC" };
+const SCHEMES = { tree: "tree consensus", fitquac: "FiTQuAC" };
+const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "done"];
+
+export function showFleet(fleet) {
+  const solver = `${METHODS[fleet.method] ?? fleet.method} with ${SCHEMES[fleet.consensus] ?? fleet.consensus}`;
+  setText("fleet-name", fleet.name);
+  setText("fleet-facts", [counted(fleet.nodes.length, "node"), `${fleet.model} model`, solver].join(" · "));
+}
+
+export function showOverview(state) {
+  const { phase, headline, detail } = state.summary;
+  showSummary(phase, headline, detail, { stale: !state.connected });
+  document.title = `${headline} · ${state.fleet} · ZoomQ`;
+  update(byId("notices"), state.notices.map((notice) => html("li", {}, notice)));
+  update(byId("figures"), figures(state).map(card));
+  offer("history-link", "history.csv", state.history.length > 0);
+  offer("result-link", "result.json", state.result !== null);
+}
+
+export function showUnreachable() {
+  const detail = "What this page shows may be out of date. It keeps trying.";
+  showSummary("unreachable", "The monitor does not answer", detail, { stale: true });
+}
+
+function showSummary(phase, headline, detail, { stale }) {
+  byId("summary").dataset.state = phase;
+  setText("headline", headline);
+  setText("detail", detail);
+  document.body.classList.toggle("stale", stale);
+}
+
+function figures(state) {
+  const present = state.nodes.filter((node) => TAKING_PART.includes(node.state)).length;
+  const missing = state.nodes.length - present;
+  const epochs = new Set(state.history.map((sample) => sample.epoch)).size;
+  return [
+    ["Step", whole(state.step), epochs > 1 ? `regrouped ${counted(epochs - 1, "time")}` : "of this run"],
+    errorFigure(state),
+    ["Quantization level Δ", scientific(state.delta), counted(state.zooms, "zoom")],
+    ["Nodes", `${present} of ${state.nodes.length}`, missing ? `${missing} not taking part` : "all taking part"],
+    ["Payload", bytes(state.traffic.payload_bytes), `in ${counted(state.traffic.messages, "message")}`],
+  ];
+}
+
+function errorFigure({ error, bound, gradient, result }) {
+  if (error !== null) return ["Error e[k]", scientific(error), "against the known optimum"];
+  if (bound === null && gradient !== null) return ["Gradient norm", scientific(gradient), "no error bound yet"];
+  const standing = result?.certified ? "proven" : result ? "an estimate" : "provisional";
+  return ["Error bound", scientific(bound), `on ‖x − x*‖${bound === null ? "" : `, ${standing}`}`];
+}
+
+function card([label, value, remark]) {
+  const quiet = { class: "quiet" };
+  return html("div", { class: "card" }, html("dt", quiet, label), html("dd", {}, value), html("dd", quiet, remark));
+}
+
+function offer(id, path, available) {
+  if (available) byId(id).href = path;
+  else byId(id).removeAttribute("href");
+}

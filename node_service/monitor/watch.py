@@ -1,0 +1,40 @@
+"""The monitor at work: the subscriber, with the terminal view on top."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator
+
+from rich.console import Console
+
+from node_service.monitor.aggregator import Aggregator
+from node_service.monitor.subscriber import subscribe
+from node_service.monitor.terminal import terminal_view
+from node_service.result import Result
+from node_service.runtime.endpoint import Endpoint
+
+_REFRESH_S = 0.25
+
+
+async def watch(aggregator: Aggregator, endpoint: Endpoint) -> AsyncGenerator[Result]:
+    """Show the fleet and yield the result of each run. The screen is the caller's until it asks for more."""
+    subscriber = asyncio.create_task(subscribe(endpoint, aggregator))
+    try:
+        while True:
+            for result in await _show_until_a_run_ends(aggregator, subscriber):
+                yield result
+    finally:
+        # On Python 3.11, aiomqtt can swallow a cancellation that meets a message.
+        while subscriber.cancel():
+            await asyncio.wait([subscriber], timeout=_REFRESH_S)
+
+
+async def _show_until_a_run_ends(aggregator: Aggregator, subscriber: asyncio.Task[None]) -> list[Result]:
+    with terminal_view(Console(stderr=True)) as show:
+        while True:
+            await asyncio.wait([subscriber], timeout=_REFRESH_S)
+            if subscriber.done():
+                subscriber.result()  # it only ever ends by raising
+            now = time.monotonic()
+            if results := aggregator.take_results(now):
+                return results
+            show(aggregator.snapshot(now), now)

@@ -1,0 +1,160 @@
+"""The dashboard's server. It has no route that changes anything."""
+
+import ipaddress
+import json
+import zlib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from time import monotonic
+
+import pydantic_core
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from node_service.errors import BadInput
+from node_service.monitor.aggregator import Aggregator
+from node_service.monitor.export import history_csv
+from node_service.monitor.layout import positions
+from node_service.monitor.metrics import exposition
+from node_service.monitor.snapshot import Snapshot
+
+_STATIC = Path(__file__).with_name("static")
+_MOST_EDGES_DRAWN = 100_000
+_MOST_UNKNOWNS_SHOWN = 500
+_HEADERS = {
+    # Plotly sets styles inline. Scripts come from this server alone.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+@asynccontextmanager
+async def serving(aggregator: Aggregator, host: str, port: int) -> AsyncIterator[str]:
+    """Serve the dashboard while the block runs, and give its URL."""
+    runner = web.AppRunner(_application(aggregator, host), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except (OSError, UnicodeError) as error:
+            raise BadInput(f"--web: cannot listen on {host}:{port} ({error}); try another address") from None
+        yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/"
+    finally:
+        await runner.cleanup()
+
+
+def _application(aggregator: Aggregator, host: str) -> web.Application:
+    routes = _Routes(aggregator)
+    application = web.Application(middlewares=[_local_names_only] if _is_loopback(host) else [])
+    application.on_response_prepare.append(_add_headers)
+    application.add_routes(
+        [
+            web.get("/", routes.page),
+            web.get("/plotly.js", routes.plotly),
+            web.get("/fleet.json", routes.fleet),
+            web.get("/state.json", routes.state),
+            web.get("/result.json", routes.result),
+            web.get("/history.csv", routes.history),
+            web.get("/metrics", routes.metrics),
+            web.get("/healthz", routes.health),
+            web.static("/static", _STATIC),
+        ]
+    )
+    return application
+
+
+class _Routes:
+    def __init__(self, aggregator: Aggregator) -> None:
+        self._aggregator = aggregator
+        fleet, graph = aggregator.fleet, aggregator.fleet.graph
+        edges = graph.edges
+        self._description = {
+            "name": fleet.name,
+            "model": fleet.problem.model,
+            "method": fleet.solver.method,
+            "consensus": fleet.solver.consensus,
+            "nodes": graph.nodes,
+            "positions": positions(graph),
+            "edge_count": len(edges),
+            "edges": edges if len(edges) <= _MOST_EDGES_DRAWN else [],
+        }
+
+    async def page(self, _: web.Request) -> web.FileResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def plotly(self, _: web.Request) -> web.FileResponse:
+        """The library as its Python package ships it, so that the page needs no internet."""
+        package = find_spec("plotly")
+        assert package and package.origin
+        return web.FileResponse(Path(package.origin).parent / "package_data" / "plotly.min.js")
+
+    async def fleet(self, _: web.Request) -> web.Response:
+        return _compressed_json(json.dumps(self._description).encode())
+
+    async def state(self, request: web.Request) -> web.Response:
+        body = _for_the_page(self._snapshot())
+        etag = f'"{zlib.crc32(body):x}"'
+        unchanged = request.headers.get("If-None-Match") == etag
+        response = web.Response(status=304) if unchanged else _compressed_json(body)
+        response.headers["ETag"] = etag
+        return response
+
+    async def result(self, _: web.Request) -> web.Response:
+        snapshot = self._snapshot()
+        if snapshot.result is None:
+            return web.json_response({"error": f"no result yet: {snapshot.summary.headline}"}, status=404)
+        return web.json_response(snapshot.result.to_dict())
+
+    async def history(self, _: web.Request) -> web.Response:
+        return web.Response(text=history_csv(self._snapshot()), content_type="text/csv")
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        return web.Response(body=exposition(self._snapshot()), headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+    async def health(self, _: web.Request) -> web.Response:
+        snapshot = self._snapshot()
+        health = {"connected": snapshot.connected, "phase": snapshot.summary.phase}
+        return web.json_response(health, status=200 if snapshot.connected else 503)
+
+    def _snapshot(self) -> Snapshot:
+        return self._aggregator.snapshot(monotonic())
+
+
+def _for_the_page(snapshot: Snapshot) -> bytes:
+    """The page asks twice a second, so what is long and not drawn is left to the downloads."""
+    shown = slice(_MOST_UNKNOWNS_SHOWN)
+    return pydantic_core.to_json(
+        replace(snapshot, names=snapshot.names[shown], x=snapshot.x[shown]),
+        exclude={"history": {"__all__": {"x"}}, "result": {"names", "x", "nodes"}},
+    )
+
+
+def _compressed_json(body: bytes) -> web.Response:
+    response = web.Response(body=body, content_type="application/json")
+    response.enable_compression()
+    return response
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+@web.middleware
+async def _local_names_only(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Any web site could point its own name at 127.0.0.1, and then read a private dashboard."""
+    name = request.host if request.host.endswith("]") else request.host.rsplit(":", 1)[0]
+    if not _is_loopback(name.strip("[]")):
+        raise web.HTTPForbidden(text="Open this page as localhost, or start it with --web 0.0.0.0:PORT.\n")
+    return await handler(request)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

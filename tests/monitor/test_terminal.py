@@ -1,0 +1,46 @@
+from rich.console import Console
+
+from node_service.monitor.terminal import PlainLines, panel
+from tests.monitor.stage import LINEAR, Stage, make_fleet, trace
+
+
+def screen(stage, width=80, height=24):
+    console = Console(width=width, height=height, color_system=None)
+    with console.capture() as capture:
+        console.print(panel(stage.snapshot, width, height))
+    return capture.get()
+
+
+def test_plain_lines_tell_each_change_once_and_progress_sparingly(running):
+    lines = []
+    show = PlainLines(lines.append)
+    show(running.snapshot, now=0.0)
+    running.status("a", "running", step=3, x=[3.5], trace=trace(3.5, first=3, delta=0.01))
+    show(running.snapshot, now=0.5)
+    show(running.snapshot, now=1.0)
+    running.will("c")
+    show(running.snapshot, now=1.1)
+    show(running.snapshot, now=9.0)
+    assert [line.partition(". ")[0] for line in lines] == [
+        "step 2  e[k] 6.12e-01  Δ 1.00e-01  0 zooms",
+        "Running.",
+        "step 3  e[k] 3.06e-01  Δ 1.00e-02  1 zoom",
+        "Held up by c (offline)",
+    ]
+
+
+def test_the_panel_says_who_waits_for_whom_and_reads_no_markup(running):
+    running.status("b", "running", waiting_for=["c"])
+    running.call(away=["c"], obstacle="[bold]as sent")
+    text = screen(running)
+    for part in ("Held up by c (offline)", "waiting for c", "e[k] █▁", "[bold]as sent", "4 messages"):
+        assert part in text
+
+
+def test_a_large_fleet_fits_the_screen_with_the_holdup_in_view():
+    stage = Stage(make_fleet(LINEAR, network={"nodes": 500, "topology": "ring"})).settle()
+    stage.everyone("running")
+    stage.will("n499")
+    lines = screen(stage).splitlines()
+    assert len(lines) <= 24
+    assert any(line.startswith("n499") for line in lines)

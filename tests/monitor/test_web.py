@@ -1,0 +1,89 @@
+"""The routes, and the picture of the graph."""
+
+import csv
+import io
+import math
+from itertools import combinations
+
+import aiohttp
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from node_service.errors import BadInput
+from node_service.monitor.layout import positions
+from node_service.monitor.web import serving
+from node_service.result import Result
+from tests.monitor.stage import LINEAR, make_fleet
+
+
+@pytest.fixture
+async def client(running, monkeypatch):
+    monkeypatch.setattr("node_service.monitor.web.monotonic", lambda: running.now)
+    async with serving(running.monitor, "127.0.0.1", 0) as url, aiohttp.ClientSession(url) as session:
+        yield session
+
+
+async def test_the_result_is_served_only_while_it_is_the_current_one(running, client):
+    assert (await client.get("/result.json")).status == 404
+    running.finish()
+    assert [Result.from_dict(await (await client.get("/result.json")).json())] == running.results()
+    running.status("a", "loading", run=2)
+    assert (await client.get("/result.json")).status == 404
+
+
+async def test_an_unchanged_state_is_not_sent_again(running, client):
+    known = {"If-None-Match": (await client.get("/state.json")).headers["ETag"]}
+    assert (await client.get("/state.json", headers=known)).status == 304
+    running.will("c")
+    assert (await (await client.get("/state.json", headers=known)).json())["summary"]["holdups"] == ["c"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"), [("age", "age"), ("=1+1", "'=1+1"), ("\t@a", "' @a"), ('a,"', 'a,"')]
+)
+async def test_names_stay_text_in_the_csv(running, client, name, cell):
+    running.status("a", "running", step=2, names=[name])
+    rows = list(csv.DictReader(io.StringIO(await (await client.get("/history.csv")).text())))
+    assert [(row["step"], row["delta"], row[cell]) for row in rows] == [
+        ("1", "0.1", "2.0"),
+        ("2", "0.1", "3.0"),
+    ]
+
+
+async def test_metrics_have_a_series_for_each_node_and_none_for_the_unknown(running, client):
+    running.will("c")
+    families = text_string_to_metric_families(await (await client.get("/metrics")).text())
+    values = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    assert values["zoomq_step", "fleet"] == 2
+    assert values["zoomq_phase", "fleet", "stalled"] == 1
+    assert values["zoomq_node_state", "fleet", "c", "offline"] == 1
+    assert [values["zoomq_node_holding_up", "fleet", node] for node in "abc"] == [0, 0, 1]
+    assert values["zoomq_node_payload_bytes_total", "fleet", "a"] == 20
+    assert ("zoomq_error_bound", "fleet") not in values
+
+
+async def test_health_follows_the_broker(running, client):
+    assert (await client.get("/healthz")).status == 200
+    running.monitor.disconnected("No connection.")
+    assert (await client.get("/healthz")).status == 503
+
+
+@pytest.mark.parametrize(("host", "status"), [("localhost:1", 200), ("[::1]:1", 200), ("other.example", 403)])
+async def test_on_loopback_only_local_names_are_served(client, host, status):
+    assert (await client.get("/healthz", headers={"Host": host})).status == status
+
+
+async def test_a_busy_port_is_bad_input(running):
+    async with serving(running.monitor, "127.0.0.1", 0) as url:
+        with pytest.raises(BadInput, match="cannot listen"):
+            async with serving(running.monitor, "127.0.0.1", int(url.rstrip("/").rpartition(":")[2])):
+                pass
+
+
+@pytest.mark.parametrize("topology", ["ring", "random", "grid", "geometric"])
+@pytest.mark.parametrize("count", [1, 2, 20, 200])
+def test_every_node_has_a_place_of_its_own(topology, count):
+    points = positions(make_fleet(LINEAR, network={"nodes": count, "topology": topology}).graph)
+    assert len(points) == count
+    assert all(abs(part) <= 1 for point in points for part in point)
+    assert all(math.dist(*pair) > 0.02 for pair in combinations(points, 2))
