@@ -1,45 +1,126 @@
 """From the `[network]` section to a strongly connected graph."""
 
 import re
+from collections.abc import Iterable
 
 from node_service.errors import BadInput
 from node_service.fleet import topologies
-from node_service.fleet.config import Fleet
-from node_service.graph import Graph
+from node_service.fleet.complaints import NAME_RULE, about, counted, did_you_mean, shown
+from node_service.fleet.config import NAME_PATTERN, Fleet, Network, Problem
+from node_service.fleet.files import locate
+from node_service.fleet.graph_files import Edge, read_graph_file
+from node_service.graph import Graph, listed
+from node_service.limits import MAX_EDGES, MAX_NODES
 
 
 def build_graph(fleet: Fleet) -> Graph:
     network = fleet.network
-    nodes = network.nodes
-    if isinstance(nodes, int):
-        nodes = [f"n{number:0{max(2, len(str(nodes)))}}" for number in range(1, nodes + 1)]
-    if network.edges is not None:
-        edges = network.edges
-    elif network.file and network.file.endswith(".graphml"):
-        import networkx
-
-        edges = list(networkx.DiGraph(networkx.read_graphml(fleet.folder / network.file)).edges)
-    elif network.file:
-        lines = (fleet.folder / network.file).read_text().splitlines()
-        edges = [(line.split()[0], line.split()[1]) for line in lines]
-    else:
-        assert nodes
-        n = len(nodes)
-        pairs = {
-            "ring": lambda: topologies.ring(n),
-            "complete": lambda: topologies.complete(n),
-            "grid": lambda: topologies.grid(n),
-            "geometric": lambda: topologies.geometric(n, fleet.seed),
-            "random": lambda: topologies.random(n, network.edge_probability, fleet.seed),
-        }[network.topology or "random"]()
-        edges = [(nodes[sender], nodes[receiver]) for sender, receiver in pairs]
-    graph = Graph(nodes or sorted({name for edge in edges for name in edge}, key=_natural_order), edges)
-    if graph.disconnection:
-        raise BadInput(f"{fleet.label}: network: the graph is not strongly connected: {graph.disconnection}")
-    if network.diameter is not None and network.diameter < graph.diameter:
-        raise BadInput(f"{fleet.label}: network.diameter is below the graph's, which is {graph.diameter}")
+    with about(fleet.label):
+        if network.file is not None:
+            path = locate(fleet.folder, network.file)
+            with about(f"network.file: {path}"):
+                graph = _given(network, *read_graph_file(path, _listed_names(network)))
+        elif network.edges is not None:
+            with about("network.edges"):
+                graph = _given(network, [], network.edges)
+        else:
+            graph = _generated(network, fleet.seed)
+        if network.diameter is not None and network.diameter < graph.diameter:
+            raise BadInput(
+                f"network.diameter: {network.diameter} is below the graph's diameter, {graph.diameter}; "
+                "raise it, or leave it out"
+            )
+        _check_per_node_keys(fleet.problem, graph)
     return graph
 
 
-def _natural_order(name: str) -> tuple[list[str], str]:
-    return [part.zfill(64) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())], name
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """Sort so that bus2 comes before bus10."""
+    return sorted(names, key=lambda name: (re.sub(r"\d+", lambda run: run[0].zfill(64), name.lower()), name))
+
+
+def _listed_names(network: Network) -> list[str]:
+    if isinstance(network.nodes, int):
+        return [f"n{number:0{max(2, len(str(network.nodes)))}}" for number in range(1, network.nodes + 1)]
+    return network.nodes or []
+
+
+def _generated(network: Network, seed: int) -> Graph:
+    nodes = _listed_names(network)
+    n = len(nodes)
+    match network.topology:
+        case "ring":
+            pairs = topologies.ring(n)
+        case "grid":
+            pairs = topologies.grid(n)
+        case "geometric":
+            pairs = topologies.geometric(n, seed)
+        case "complete":
+            _check_edge_count(n * (n - 1), "network.topology: use a sparser one")
+            pairs = topologies.complete(n)
+        case _:
+            _check_edge_count(
+                round(n * (n - 1) * network.edge_probability), "network.edge_probability: lower it"
+            )
+            pairs = topologies.random(n, network.edge_probability, seed)
+    return _graph(network, nodes, ((nodes[sender], nodes[receiver]) for sender, receiver in pairs))
+
+
+def _given(network: Network, declared: Iterable[str], edges: list[Edge]) -> Graph:
+    _check_edge_count(len(edges), "remove some links")
+    nodes = _nodes_of(network, {*declared, *(name for edge in edges for name in edge)})
+    graph = _graph(network, nodes, edges)
+    if graph.disconnection:
+        one_way = not any(sender in graph.successors[receiver] for sender, receiver in graph.edges)
+        remedy = ", or set network.two_way = true if every link works both ways" if edges and one_way else ""
+        raise BadInput(
+            f"the graph is not strongly connected: {graph.disconnection}; "
+            f"add links or remove those nodes{remedy}"
+        )
+    return graph
+
+
+def _graph(network: Network, nodes: list[str], edges: Iterable[Edge]) -> Graph:
+    if network.two_way:
+        edges = [edge for one, other in edges for edge in ((one, other), (other, one))]
+    return Graph(nodes, edges)
+
+
+def _nodes_of(network: Network, found: set[str]) -> list[str]:
+    """The nodes in the order of `network.nodes`, or else those `found` in natural order."""
+    if len(found) > MAX_NODES:
+        raise BadInput(f"{len(found):,} nodes are more than the limit of {MAX_NODES:,}; split the fleet")
+    names = in_natural_order(found)
+    spellings: dict[str, str] = {}
+    for name in names:
+        if not re.fullmatch(NAME_PATTERN, name):
+            raise BadInput(f"{shown(name)} cannot be a node's name; {NAME_RULE}")
+        if (other := spellings.setdefault(name.lower(), name)) != name:
+            raise BadInput(f"{other!r} and {name!r} differ only in case; spell each node one way")
+    if network.nodes is None or network.nodes == len(names):
+        if not names:
+            raise BadInput('holds no links; write one "sender receiver" on each line')
+        return names
+    expected = _listed_names(network)
+    if strangers := in_natural_order(found.difference(expected)):
+        if isinstance(network.nodes, int):
+            raise BadInput(f"network.nodes is {network.nodes}, but the links name {len(names)}; remove it")
+        hint = did_you_mean(strangers[0], expected)
+        raise BadInput(f"network.nodes lacks {listed(strangers)}{hint}; list every node, or remove that key")
+    return expected
+
+
+def _check_edge_count(count: int, remedy: str) -> None:
+    if count > MAX_EDGES:
+        raise BadInput(f"{remedy}, since {count:,} edges are more than the limit of {MAX_EDGES:,}")
+
+
+def _check_per_node_keys(problem: Problem, graph: Graph) -> None:
+    for key in problem.changed(["weights", "centers", "starts"]):
+        if (count := len(getattr(problem, key))) != len(graph.nodes):
+            raise BadInput(
+                f"problem.{key}: lists {count} for {counted(len(graph.nodes), 'node')}; give one for each node"
+            )
+    for node in problem.reading:
+        if node not in graph.index:
+            raise BadInput(f"problem.reading.{node}: there is no such node{did_you_mean(node, graph.nodes)}")
