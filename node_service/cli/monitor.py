@@ -17,7 +17,6 @@ from node_service.fleet.loading import load
 from node_service.monitor.aggregator import Aggregator
 from node_service.monitor.extras import require_extra
 from node_service.monitor.reference import read_reference
-from node_service.monitor.watch import watch
 from node_service.result import Result
 from node_service.runtime.endpoint import Endpoint
 
@@ -51,16 +50,21 @@ def command(
     aggregator = Aggregator(fleet, read_reference(reference) if reference else None, wait_for_next)
     if web is None:
         exit_with(_until_stopped(_first_result(aggregator, endpoint)) or _STOPPED, as_json)
+    host, port = _address(web)
     require_extra("web")
-    _until_stopped(_serve(aggregator, endpoint, *_address(web), as_json))
+    _until_stopped(_serve(aggregator, endpoint, host, port, as_json))
 
 
 async def _first_result(aggregator: Aggregator, endpoint: Endpoint) -> Result:
+    # Imported late, because `zoomq --help` loads this module on devices that have no rich.
+    from node_service.monitor.watch import watch
+
     async with aclosing(watch(aggregator, endpoint)) as results:
         return await anext(results)
 
 
 async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: int, as_json: bool) -> None:
+    from node_service.monitor.watch import watch
     from node_service.monitor.web import serving
 
     async with serving(aggregator, host, port) as url, aclosing(watch(aggregator, endpoint)) as results:

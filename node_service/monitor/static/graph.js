@@ -95,7 +95,7 @@ export class Graph {
     const hears = edges.filter(([, receiver]) => receiver === name);
     this.#sends.setAttribute("d", this.#path(sends));
     this.#hears.setAttribute("d", this.#path(hears));
-    const hint = edges.length > MOST_EDGES_AT_REST ? "; point at a node to see its own" : "";
+    const hint = edges.length > MOST_EDGES_AT_REST ? "; point at a node" : "";
     const caption = `${name} sends to ${sends.length} and hears from ${hears.length}`;
     setText("graph-caption", name && edges.length ? caption : counted(edge_count, "directed edge") + hint);
   }
