@@ -13,6 +13,10 @@ class BadInput(ZoomQError):
     exit_code = 2
 
 
+class Refusal(BadInput):
+    """Bad input that is no single node's: every member finds it at the same agreement."""
+
+
 class Disagreement(ZoomQError):
     """State that every node computes for itself has come out differently on two of them."""
 

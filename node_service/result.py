@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from node_service.errors import BadInput
+
 Verdict = Literal[
     "converged", "bad_input", "diverged", "step_limit", "precision_limit", "gave_up", "stopped", "failed"
 ]
@@ -56,6 +58,12 @@ class Result:
     @property
     def exit_code(self) -> int:
         return {"converged": 0, "bad_input": 2}.get(self.status, 3)
+
+    def unless_bad_input(self) -> "Result":
+        """Bad input is the caller's to mend, so the Python interface raises it."""
+        if self.status == "bad_input":
+            raise BadInput(self.message)
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -25,6 +25,11 @@ class Table:
     notes: tuple[str, ...] = ()
     """Warnings for the user, such as a half-written last line that was left out."""
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        count = f"{self.dropped_rows:,} row{'s' * (self.dropped_rows > 1)}"
+        return self.notes + ((f"dropped {count} with missing values",) if self.dropped_rows else ())
+
 
 def name_key(name: str) -> str:
     """Names are the same if they differ only in case or surrounding spaces."""

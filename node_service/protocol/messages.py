@@ -1,5 +1,7 @@
 """The JSON on status topics. Fields at their default are left out, and unknown fields are ignored."""
 
+import zlib
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -104,6 +106,10 @@ class Plan(Message):
     members: dict[str, tuple[Count, Count]]
     """Each member's `id` and `data`."""
 
+    @cached_property
+    def tag(self) -> int:
+        return zlib.crc32(self.encode())
+
 
 class Call(Message):
     """The roll call, not retained. Any node can be the caller, and it computes no more than the rest."""
@@ -121,7 +127,7 @@ class Call(Message):
     obstacle: str = ""
     """Why those present cannot go on without the rest."""
     answer: Count = 0
-    """With "closed": the answer that every member holds."""
+    """An answer that every member has held. Whoever still holds it may leave with it."""
     outcome: Outcome | None = None
     """With "failed": what went wrong."""
 

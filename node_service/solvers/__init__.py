@@ -1,1 +1,6 @@
-"""The optimization methods. No I/O."""
+"""How the fleet minimizes the sum: a file per method. No I/O."""
+
+from node_service.solvers import gradezoquc, lbfgs
+from node_service.solvers.solver import Method
+
+METHODS: dict[str, Method] = {"lbfgs": lbfgs.solve, "gradezoquc": gradezoquc.solve}

@@ -1,0 +1,60 @@
+"""Live progress of `run` and `simulate`, on standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from rich.console import Console
+
+from node_service.cli.common import exit_with, print_result
+from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
+from node_service.result import Result, Step
+from node_service.runtime.tally import StepListener
+
+_ZOOM_WORTH_A_LINE = {"gradezoquc": 1.0, "lbfgs": 100.0}  # L-BFGS zooms a little at nearly every step
+
+
+@contextmanager
+def progress(fleet: Fleet) -> Iterator[StepListener]:
+    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+    solver, graph = fleet.solver, fleet.graph
+    console.print(
+        f"{fleet.name}: {len(graph.nodes):,} nodes, {len(graph.edges):,} edges; "
+        f"{fleet.problem.model} model, {solver.method} on {solver.consensus} consensus"
+    )
+    shown_delta: float | None = None
+
+    def show(step: Step) -> None:
+        nonlocal shown_delta
+        error = "" if step.error_bound is None else f", error about {step.error_bound:.1e}"
+        if shown_delta is None or step.delta * _ZOOM_WORTH_A_LINE[solver.method] < shown_delta:
+            event = "Δ =" if shown_delta is None else "zoomed to Δ ="
+            console.print(f"step {step.step}: {event} {step.delta:.2g}{error}", style="dim")
+            shown_delta = step.delta
+        if console.is_terminal:
+            x = ", ".join(f"{value:.7g}" for value in step.x[:3]) + ", …" * (len(step.x) > 3)
+            status.update(f"step {step.step}: x = {x}{error}")
+
+    with console.status("gathering the nodes") as status:
+        yield show
+
+
+def check_plot(path: Path | None) -> None:
+    if path:
+        from node_service.monitor import plots
+
+        plots.check_plot(path)
+
+
+def finish(fleet: Fleet, result: Result, as_json: bool, history: bool, plot: Path | None) -> None:
+    try:
+        if plot and result.history:
+            from node_service.monitor import plots
+
+            plots.save_plot(fleet, result, plot)
+    except BadInput:
+        print_result(result, as_json)  # the answer is not lost with the plot
+        raise
+    exit_with(result if history else replace(result, history=None), as_json)

@@ -1,0 +1,75 @@
+"""The paper's costs: ½ · weight · ‖x − center‖²."""
+
+from collections.abc import Collection, Sequence
+from random import Random
+
+import numpy as np
+
+from node_service.arithmetic import Matrix, Vector, dot
+from node_service.consensus.agreement import Seat, Talk
+from node_service.costs.cost import Cost, checksum, numbered
+from node_service.errors import BadInput
+from node_service.fleet.config import Point, Problem
+
+
+class Quadratic(Cost):
+    starts_differ = True
+    notes: Sequence[str] = ()
+
+    def __init__(self, weight: float, center: Vector, start: Vector) -> None:
+        self.names = numbered(len(center))
+        self.start = start
+        self.convexity = self.smoothness = weight
+        self.digest = checksum(np.array([weight]), center)
+        self.is_light = len(center) <= 1000
+        self._center = center
+
+    def prepare(self, seat: Seat, scaled: bool) -> Talk[Cost]:
+        yield from ()  # The fleet file has said it all.
+        return self
+
+    def value(self, u: Vector) -> float:
+        return 0.5 * self.convexity * dot(u - self._center, u - self._center)
+
+    def gradient(self, u: Vector) -> Vector:
+        return self.convexity * (u - self._center)
+
+
+class Quadratics:
+    """The costs of a whole fleet, as its file gives them or else drawn as in the paper."""
+
+    def __init__(self, problem: Problem, nodes: Sequence[str], seed: int) -> None:
+        self._index = {node: position for position, node in enumerate(nodes)}
+        given = {"weights": problem.weights, "centers": problem.centers, "starts": problem.starts}
+        for key, values in given.items():
+            if values is not None and len(values) != len(nodes):
+                raise BadInput(
+                    f"problem.{key} has {len(values)} entries for {len(nodes)} nodes; give one each"
+                )
+        sizes = {np.size(point) for point in [*(problem.centers or ()), *(problem.starts or ())]} or {1}
+        if len(sizes) > 1 or 0 in sizes:
+            raise BadInput(
+                f"problem.centers and problem.starts have points of {' and '.join(map(str, sorted(sizes)))} "
+                "coordinates; give all the same number, at least one"
+            )
+        (dimension,) = sizes
+
+        def points(key: str, values: Sequence[Point] | None, width: int, whole: bool) -> Matrix:
+            if values is not None:
+                return np.array([np.atleast_1d(value) for value in values], dtype=np.float64)
+            random = Random(f"{seed}/{key}")
+            uniform = np.array([random.random() for _ in range(len(nodes) * width)]).reshape(-1, width)
+            return 1 + (np.floor(5 * uniform) if whole else 4 * uniform)
+
+        self.weights = points("weights", problem.weights, 1, whole=True)[:, 0]
+        self.centers = points("centers", problem.centers, dimension, whole=True)
+        self.starts = points("starts", problem.starts, dimension, whole=False)
+
+    def of(self, node: str) -> Quadratic:
+        index = self._index[node]
+        return Quadratic(float(self.weights[index]), self.centers[index], self.starts[index])
+
+    def optimum(self, members: Collection[str]) -> Vector:
+        rows = [self._index[node] for node in members]
+        optimum: Vector = np.average(self.centers[rows], axis=0, weights=self.weights[rows])
+        return optimum

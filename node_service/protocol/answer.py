@@ -1,0 +1,62 @@
+"""How a run ended, as a node holds it until the whole fleet does."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+from node_service.consensus.pooling import pack_floats, pack_texts, unpack_floats, unpack_texts
+from node_service.protocol.messages import Plan
+from node_service.solvers.solver import Ending
+
+
+@dataclass(frozen=True)
+class Answer:
+    ending: Ending
+    plan: Plan
+    """Under which it was worked out."""
+    epoch: int
+    """In which this node came to hold it. Of two answers, the one held later prevails."""
+    names: list[str] = field(default_factory=list)
+    extra: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def digest(self) -> int:
+        return zlib.crc32(repr([self.plan.tag, self.ending.status, pack_floats(self.ending.x)]).encode()) or 1
+
+    def binds(self, plan: Plan, fleet_size: int, data_is_opaque: bool) -> bool:
+        """Must a later epoch keep this answer? Some node may have left with it, and there is never a second.
+
+        If everyone is back, none has left, and those who were missing get their say.
+        """
+        if self.ending.status != "converged" or len(self.plan.members) < len(plan.members) == fleet_size:
+            return False
+        # No checksum tells what a user's cost has read, so only the same process vouches for it.
+        compared = slice(0 if data_is_opaque else 1, None)
+        before = self.plan.members
+        return all(
+            before.get(name, member)[compared] == member[compared] for name, member in plan.members.items()
+        )
+
+    def pack(self, nodes: Sequence[str]) -> list[int]:
+        ending = self.ending
+        bound = math.inf if ending.error_bound is None else ending.error_bound
+        return [
+            *(self.plan.epoch, ending.steps, int(ending.certified), len(ending.x)),
+            *pack_floats([bound, *ending.x]),
+            *(number for node in nodes for number in self.plan.members.get(node, (0, 0))),
+            *pack_texts(ending.warnings),
+        ]
+
+    @classmethod
+    def unpack(cls, numbers: Sequence[int], nodes: Sequence[str], epoch: int) -> "Answer":
+        rest = iter(numbers)
+        origin, steps, certified, dimension = islice(rest, 4)
+        bound, *x = unpack_floats(list(islice(rest, dimension + 1)))
+        everyone = {node: (next(rest), next(rest)) for node in nodes}
+        plan = Plan(epoch=origin, members={node: member for node, member in everyone.items() if member[0]})
+        warnings = unpack_texts(list(rest))
+        error_bound = bound if bound < math.inf else None
+        return cls(Ending("converged", x, steps, error_bound, bool(certified), "", warnings), plan, epoch)

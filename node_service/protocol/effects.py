@@ -1,0 +1,68 @@
+"""What a node asks of whatever drives it. They are to be carried out in order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from node_service.protocol.checkpoint import Checkpoint
+from node_service.result import Result
+from node_service.solvers.solver import Iterate
+
+
+class Publish(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool = False
+    confirm: bool = False
+    """Wait for the broker to have it (QoS 1)."""
+
+
+class Subscribe(NamedTuple):
+    filters: tuple[str, ...]
+
+
+class Unsubscribe(NamedTuple):
+    filter: str
+
+
+@dataclass(eq=False)
+class Job:
+    """Work that may take long. Run a node's jobs one at a time, and hand each to `Node.job_done`."""
+
+    work: Callable[[], object]
+    is_light: bool = False
+    outcome: object = None
+    """What `work` returned or raised."""
+
+    def run(self) -> None:
+        try:
+            # Overflow is checked where it matters, and reported in our own words.
+            with np.errstate(all="ignore"):
+                self.outcome = self.work()
+        except Exception as error:
+            self.outcome = error
+
+
+class Save(NamedTuple):
+    checkpoint: Checkpoint | None
+    """None removes it."""
+
+
+class Note(NamedTuple):
+    text: str
+    is_warning: bool = False
+
+
+class Stepped(NamedTuple):
+    iterate: Iterate
+
+
+class Concluded(NamedTuple):
+    """The node has its result, though it may stay a little longer for the others' sake."""
+
+    result: Result
+
+
+Effect = Publish | Subscribe | Unsubscribe | Job | Save | Note | Stepped | Concluded

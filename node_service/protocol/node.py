@@ -1,0 +1,329 @@
+"""One node's state machine, which the MQTT service and the simulator both drive.
+
+    loading → waiting → running → answered → done
+                           ↑__________|  a new epoch, when a member restarts, leaves or returns
+
+Call `connected`, `disconnected`, `receive`, `job_done` and `stop` as those happen, and `tick` every
+`timing.tick_s`. After each, carry out `take_effects()`. The node's life is over when `is_finished`.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+from node_service.costs.cost import Model
+from node_service.errors import BadInput, BadMessage, Disagreement, ZoomQError
+from node_service.fleet.config import Fleet
+from node_service.graph import listed
+from node_service.protocol.caller import Caller
+from node_service.protocol.checkpoint import Checkpoint
+from node_service.protocol.effects import Concluded, Effect, Job, Note, Save, Subscribe, Unsubscribe
+from node_service.protocol.herald import Herald
+from node_service.protocol.messages import VERSION, Call, Outcome, Plan, Status
+from node_service.protocol.outbox import Outbox
+from node_service.protocol.reporter import Reporter
+from node_service.protocol.timing import Timing
+from node_service.protocol.topics import Topics
+from node_service.protocol.worker import Worker
+from node_service.result import Result
+
+# All nodes in a process get the same call, and a large fleet's plan is long.
+_decode_call = lru_cache(maxsize=2)(Call.decode)
+
+
+class Node:
+    def __init__(
+        self,
+        fleet: Fleet,
+        name: str,
+        own_id: int,
+        read: Callable[[], Model],
+        checkpoint: Checkpoint | None,
+        now: float,
+    ) -> None:
+        """`own_id` is random and not 0. `read` gives the node's own part of the problem."""
+        self.name, self.id, self.timing = name, own_id, Timing(fleet)
+        self.has_seen_own_status = False
+        self.is_called_again = False
+        """The node has its result, and others are gathering for a new run."""
+        self._fleet, self._topics, self._rank = fleet, Topics(fleet.name), fleet.graph.index[name]
+        self._senders = {self._topics.edge(sender, name): sender for sender in fleet.graph.predecessors[name]}
+        self._out = Outbox(self._topics, name)
+        self.worker = Worker(fleet, name, read, checkpoint, self._out, now)
+        self._reporter = Reporter(fleet, name, own_id, self.worker, self._out)
+        self._caller: Caller | None = None
+        self._herald: Herald | None = None
+        self._next_call_at = math.inf
+        self._born_at = now
+        self._rival: tuple[int, float] | None = None
+        self._holdup = ""
+        self._has_ended = self._speaks_last = self._is_twin = False
+        self._failure: Outcome | None = None
+
+    @property
+    def result(self) -> Result | None:
+        return self._reporter.result(self._failure) if self._has_ended else None
+
+    @property
+    def is_finished(self) -> bool:
+        return self._has_ended and (self._herald is None or self._herald.is_finished)
+
+    def take_effects(self) -> list[Effect]:
+        effects, self._out.effects = self._out.effects, []
+        return effects
+
+    # What happens to the node
+
+    def connected(self, now: float) -> None:
+        topics = self._topics
+        self._out.connected, self._reporter.connected_at = True, now
+        filters = (topics.edge("+", self.name), topics.status(self.name), topics.call("+"))
+        self._out.effects.append(Subscribe(filters + (topics.status("+"),) * bool(self._herald)))
+        self._report(now)
+        if self._has_ended:
+            self._next_call_at = now
+            return
+        self.worker.resend(now)
+        self._next_call_at = now + self.timing.election_s(self._rank)
+        if self._rank == 0:
+            self._guarded(self._become_caller, now)
+
+    def disconnected(self) -> None:
+        # A caller that hears no one would take everyone for lost.
+        self._out.connected, self._caller = False, None
+        self._reporter.call, self._reporter.calls = None, 0
+
+    def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
+        try:
+            if sender := self._senders.get(topic):
+                if not self._has_ended:
+                    self.worker.receive(sender, payload, now)
+            elif not (parsed := self._topics.parse(topic)) or parsed[1] not in self._fleet.graph.index:
+                raise BadMessage("it is on no topic of this fleet")
+            elif parsed[0] == "status":
+                self._on_status(parsed[1], Status.decode(payload), retained, now)
+            elif parsed[1] != self.name and not retained:
+                self._on_call(parsed[1], _decode_call(payload), now)
+        except BadMessage:
+            self.worker.dropped += 1
+        except ZoomQError as error:
+            self._fail(error, now)
+
+    def job_done(self, job: Job, now: float) -> None:
+        if self._has_ended:
+            return
+        before = self._reporter.state
+        try:
+            self.worker.job_done(job, now)
+            if self._reporter.state != before:
+                self._report(now)
+        except Exception as error:  # whatever a job raised: the others must not be left waiting
+            self._fail(error, now)
+
+    def tick(self, now: float) -> None:
+        if not self._has_ended:
+            self._guarded(self._tick, now)
+        elif self._herald and not self._herald.is_finished:
+            self._herald.wait(self.timing.tick_s, self._out.connected)
+            if now >= self._next_call_at:
+                self._proclaim(self._herald, now)
+
+    def stop(self, now: float) -> None:
+        if not self._has_ended:
+            self.worker.save()
+            self._end(
+                Outcome(status="stopped", message=f"{self.name} was stopped before it had an answer"), now
+            )
+        self._herald = None
+
+    # The roll call
+
+    def _tick(self, now: float) -> None:
+        self.worker.tick(now)
+        if self._caller:
+            self._caller.note_progress(self.worker.progress_at)
+            self._caller.strike_the_silent(now)
+        if self._out.connected and self._reporter.is_due(bool(self._caller), now):
+            self._report(now)
+        if self._caller:
+            self._review(self._caller, now, may_evict=True)
+        if self._out.connected and now >= self._next_call_at and not self._has_ended:
+            self._call(self._caller, now) if self._caller else self._become_caller(now)
+
+        stalled_s, give_up_after = now - self.worker.progress_at, self._fleet.service.give_up_after
+        if self._has_ended or stalled_s < min(1.5 * self.timing.heartbeat_s, give_up_after or math.inf):
+            self._holdup = ""
+        elif give_up_after and stalled_s >= give_up_after:
+            message = f"{self.name} gave up after {give_up_after:g} s without progress: {self._reporter.holdup(now)}"
+            self.worker.save()
+            self._end(Outcome(status="gave_up", message=message), now)
+        elif (holdup := self._reporter.holdup(now)) != self._holdup:
+            self._holdup = holdup
+            self._out.effects.append(Note(holdup))
+
+    def _on_status(self, name: str, status: Status, retained: bool, now: float) -> None:
+        if name == self.name:
+            if not retained:
+                self._on_own_status(status, now)
+        elif self._herald:
+            if self._herald.hear(name, status, retained):
+                self._next_call_at = now
+        elif self._caller:
+            if not retained and status.state in ("loading", "waiting", "running", "answered"):
+                self._check_same_fleet(name, status)
+            if self._caller.hear(name, status, retained, now):
+                self._review(self._caller, now)
+
+    def _on_call(self, name: str, call: Call, now: float) -> None:
+        outranks = self._fleet.graph.index[name] < self._rank
+        if self._has_ended:
+            self.is_called_again |= call.state == "gathering"
+            if self._herald and call.state == self._herald.call.state and outranks:
+                self._herald.give_way()
+        elif call.state == "failed" and call.outcome:
+            self._end(call.outcome, now)
+        elif call.state == "closed":
+            self._leave_with(call.answer, now)
+        else:
+            self._check_same_fleet(name, call)
+            if self._caller and outranks:
+                self._caller = None
+                self._out.effects.append(Unsubscribe(self._topics.status("+")))
+            if not self._caller:
+                self._next_call_at = now + self.timing.election_s(self._rank)
+                self._follow(call, now)
+
+    def _follow(self, call: Call, now: float) -> None:
+        self._reporter.call, self._reporter.calls = call, self._reporter.calls + 1
+        if self._leave_with(call.answer, now):
+            return
+        if call.plan and self._is_called_by(call.plan):
+            self._join(call.plan, now)
+        if self.name in call.away and not self._caller:
+            self._report(now)
+
+    def _is_called_by(self, plan: Plan) -> bool:
+        worker, graph = self.worker, self._fleet.graph
+        if not worker.model or plan.members.get(self.name) != (self.id, worker.model.digest):
+            return False
+        if worker.epoch and plan.epoch <= worker.epoch.plan.epoch:
+            return False
+        if not plan.members.keys() <= graph.index.keys() or graph.among(plan.members).disconnection:
+            raise BadMessage("the plan does not fit the graph")
+        return True
+
+    def _join(self, plan: Plan, now: float) -> None:
+        nodes = self._fleet.graph.nodes
+        text = f"epoch {plan.epoch} begins with {len(plan.members)} of {len(nodes)} nodes"
+        if len(plan.members) < len(nodes):
+            text += f", without {listed([node for node in nodes if node not in plan.members])}"
+        self._out.effects.append(Note(text))
+        self.worker.join(plan, now)
+
+    def _become_caller(self, now: float) -> None:
+        epoch = self.worker.epoch
+        self._caller = caller = Caller(self._fleet, self.timing, epoch.plan if epoch else None, now)
+        self._out.effects.append(Subscribe((self._topics.status("+"),)))
+        self._reporter.calls = 0
+        self._report(now)
+        if not self._has_ended:
+            self._call(caller, now)
+
+    def _review(self, caller: Caller, now: float, may_evict: bool = False) -> None:
+        if self._has_ended:
+            return
+        answer = caller.closed_answer(now)
+        if self.worker.answer and self.worker.answer.digest == answer:
+            call = Call(v=VERSION, state="closed", id=self.id, fleet=self._fleet.digest, answer=answer)
+            self._end(None, now, Herald(call, caller.holders(answer) - {self.name}))
+        elif caller.replan(now, may_evict):
+            self._call(caller, now)
+
+    def _call(self, caller: Caller, now: float) -> None:
+        epoch = self.worker.epoch
+        call = caller.call(self.id, bool(epoch and epoch.plan is caller.plan and epoch.agreements), now)
+        self._next_call_at = now + self.timing.heartbeat_s
+        self._out.call(call)
+        self._follow(call, now)
+
+    def _report(self, now: float) -> None:
+        if self._is_twin:
+            return
+        if result := self.result:
+            self._reporter.publish_last(result, not self._failure, self._speaks_last)
+            return
+        status = self._reporter.publish(bool(self._caller), now)
+        if self._caller and self._caller.hear(self.name, status, False, now):
+            self._review(self._caller, now)
+
+    # Mistakes in the deployment
+
+    def _check_same_fleet(self, name: str, message: Status | Call) -> None:
+        if not message.id or not message.fleet:
+            raise BadMessage("it names no process or no fleet")
+        if message.v != VERSION:
+            raise BadInput(
+                f"{name} speaks version {message.v} of the frames and this node version {VERSION}; "
+                "install the same ZoomQ on all"
+            )
+        if message.fleet != self._fleet.digest:
+            raise BadInput(f"its fleet file differs from that of {name}; give every node the same one")
+
+    def _on_own_status(self, status: Status, now: float) -> None:
+        """Another's word on this node's topic: a late will of its predecessor, or a twin."""
+        if status.id == self.id:
+            self.has_seen_own_status = True
+        elif self._has_ended or status.state not in ("loading", "waiting", "running", "answered"):
+            if status.state == "offline":
+                self._report(now)
+        else:
+            # Each fixes its age at first sight of the other, so both come to the same verdict.
+            if not self._rival or self._rival[0] != status.id:
+                self._rival = (status.id, now - self._born_at)
+            self._reporter.publish(bool(self._caller), now, self._rival)
+            if status.rival and status.rival[0] == self.id:
+                message = f"two processes run as {self.name}; give each device its own name"
+                if (self._rival[1], self.id) > (status.rival[1], status.id):
+                    self._out.effects.append(Note(f"{message}. The newer one leaves", is_warning=True))
+                else:
+                    self._is_twin = True
+                    self._end(Outcome(status="bad_input", message=message), now)
+
+    # The end
+
+    def _leave_with(self, answer: int, now: float) -> bool:
+        if self.worker.answer and self.worker.answer.digest == answer:
+            self._end(None, now)
+        return self._has_ended
+
+    def _guarded(self, action: Callable[[float], None], now: float) -> None:
+        try:
+            action(now)
+        except ZoomQError as error:
+            self._fail(error, now)
+
+    def _fail(self, error: Exception, now: float) -> None:
+        cause = str(error) if isinstance(error, ZoomQError) else f"internal error, {error!r}"
+        if isinstance(error, Disagreement):
+            cause += "; check that all run the same ZoomQ, on sound hardware"
+        status = "bad_input" if isinstance(error, BadInput) else "failed"
+        outcome = Outcome(status=status, message=f"{self.name}: {cause}")
+        call = Call(v=VERSION, state="failed", id=self.id, fleet=self._fleet.digest, outcome=outcome)
+        if not self._caller and self._out.connected:
+            self._out.effects.append(Subscribe((self._topics.status("+"),)))
+        self._end(outcome, now, Herald(call, set(self._fleet.graph.nodes) - {self.name}))
+
+    def _end(self, failure: Outcome | None, now: float, herald: Herald | None = None) -> None:
+        """With no `failure`, the node ends with the answer that it holds."""
+        self._speaks_last = bool(self._caller)
+        self._has_ended, self._failure, self._herald, self._caller = True, failure, herald, None
+        if herald:
+            self._proclaim(herald, now)
+        self._out.effects.append(Concluded(self._reporter.result(failure)))
+        if not failure:
+            self._out.effects.append(Save(None))
+        self._report(now)
+
+    def _proclaim(self, herald: Herald, now: float) -> None:
+        self._out.call(herald.call)
+        self._next_call_at = now + min(self.timing.heartbeat_s / 2, 1.0)

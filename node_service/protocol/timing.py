@@ -1,0 +1,26 @@
+"""The protocol's intervals. They grow with the fleet, so that its control traffic stays linear."""
+
+import math
+
+from node_service.fleet.config import Fleet
+
+
+class Timing:
+    def __init__(self, fleet: Fleet) -> None:
+        crowd = max(1.0, len(fleet.graph.nodes) / 100)
+        self.heartbeat_s = max(min(2.0 * crowd, (fleet.service.evict_after or math.inf) / 4), 0.1)
+        """Between roll calls, and between the statuses of a node that is stalled."""
+        self.tick_s = self.heartbeat_s / 8
+        self.away_s = 2.5 * self.heartbeat_s
+        """A node that is silent for this long is named as away."""
+        self.caller_reports_s = fleet.service.telemetry_every
+        self.others_report_s = 5 * crowd * fleet.service.telemetry_every
+        self._resend_s = 0.4 * crowd
+
+    def election_s(self, rank: int) -> float:
+        """Without a roll call for this long, a node makes its own. The first nodes go first."""
+        return self.heartbeat_s * (3 + math.log2(rank + 1) / 2)
+
+    def resend_s(self, attempts: int, own_work_s: float) -> float:
+        """The others probably take about as long over their gradients as this node does."""
+        return min(self._resend_s * 1.5 ** min(attempts, 8) + 2 * own_work_s, 5 * self._resend_s)

@@ -1,0 +1,135 @@
+"""The production state machine on a virtual network and clock."""
+
+import logging
+import math
+from collections.abc import Callable
+from functools import partial
+
+from node_service.costs.cost import Model
+from node_service.fleet.config import Fleet
+from node_service.protocol.checkpoint import Checkpoint
+from node_service.protocol.effects import Concluded, Job, Note, Publish, Save, Stepped, Subscribe, Unsubscribe
+from node_service.protocol.messages import WILL
+from node_service.protocol.node import Node
+from node_service.protocol.topics import Topics
+from node_service.result import Result
+from node_service.runtime.inputs import CostFactory, Inputs
+from node_service.runtime.tally import History, StepListener, step_of, tally
+from node_service.runtime.virtual_network import Faults, VirtualNetwork
+
+log = logging.getLogger("zoomq")
+
+_GIVE_UP_AFTER_S = 3600.0  # virtual; on a hopeless network the simulation must still end
+
+
+def simulate(
+    fleet: Fleet,
+    *,
+    history: bool = False,
+    faults: Faults | None = None,
+    cost: CostFactory | None = None,
+    on_step: StepListener | None = None,
+) -> Result:
+    """Run the fleet once with no network. `seconds` in the result are virtual, at 1 ms a hop.
+
+    Raises BadInput. Any other failure is in the result's `status`.
+    """
+    if fleet.service.give_up_after is None:
+        service = fleet.service.model_copy(update={"give_up_after": _GIVE_UP_AFTER_S})
+        fleet = fleet.model_copy(update={"service": service})
+    simulation = Simulation(fleet, Inputs(fleet, cost).read, faults or Faults(), History(history, on_step))
+    for name in fleet.graph.nodes:
+        simulation.start(name)
+    simulation.network.run(until_s=math.inf)
+    return tally(fleet.graph.nodes, simulation.results, simulation.history).unless_bad_input()
+
+
+class Simulation:
+    """A fleet whose processes and links can be broken at will."""
+
+    def __init__(
+        self, fleet: Fleet, read: Callable[[str], Model], faults: Faults, history: History | None = None
+    ) -> None:
+        self.fleet, self.read = fleet, read
+        self.network = VirtualNetwork(faults)
+        self.history = history or History(False, None)
+        self.nodes: dict[str, Node] = {}
+        """Those that are running."""
+        self.checkpoints: dict[str, Checkpoint | None] = {}
+        self.results: dict[str, Result] = {}
+        self.notes: dict[str, Note] = {}
+        """The last of each node."""
+        self.job_s = 0.0
+        """How long a job takes."""
+        self._connections: dict[str, object] = {}
+
+    def start(self, name: str, connect: bool = True) -> None:
+        own_id, read = self.network.random.randrange(1, 1 << 31), partial(self.read, name)
+        node = self.nodes[name] = Node(
+            self.fleet, name, own_id, read, self.checkpoints.get(name), self.network.now
+        )
+        self._carry_out(node)
+        self.network.after(node.timing.tick_s, self._tick, node)
+        if connect:
+            self.network.after(0, self.connect, name)
+
+    def kill(self, name: str, with_will: bool = True) -> None:
+        self.disconnect(name, with_will)
+        self.nodes.pop(name, None)
+
+    def connect(self, name: str) -> None:
+        if (node := self.nodes.get(name)) and name not in self._connections:
+            connection = self._connections[name] = object()
+            self.network.connect(name, partial(self._deliver, node, connection))
+            node.connected(self.network.now)
+            self._carry_out(node)
+
+    def disconnect(self, name: str, with_will: bool = True) -> None:
+        if self._connections.pop(name, None):
+            self.network.disconnect(name)
+            self.nodes[name].disconnected()
+            if with_will:
+                self.network.publish(name, Topics(self.fleet.name).status(name), WILL, retain=True)
+
+    def _deliver(self, node: Node, connection: object, topic: str, payload: bytes, retained: bool) -> None:
+        if self._connections.get(node.name) is connection:
+            node.receive(topic, payload, retained, self.network.now)
+            self._carry_out(node)
+
+    def _tick(self, node: Node) -> None:
+        if self.nodes.get(node.name) is node:
+            self.network.after(node.timing.tick_s, self._tick, node)
+            node.tick(self.network.now)
+            self._carry_out(node)
+
+    def _work(self, node: Node, job: Job) -> None:
+        if self.nodes.get(node.name) is node:
+            job.run()
+            node.job_done(job, self.network.now)
+            self._carry_out(node)
+
+    def _carry_out(self, node: Node) -> None:
+        name, network = node.name, self.network
+        for effect in node.take_effects():
+            match effect:
+                case Publish():
+                    network.publish(name, effect.topic, effect.payload, effect.retain)
+                case Job():
+                    network.after(self.job_s, self._work, node, effect)
+                case Stepped(iterate) if iterate.step > self.history.last_step:
+                    self.history.add(step_of(iterate))
+                case Subscribe(filters):
+                    for filter_ in filters:
+                        network.subscribe(name, filter_)
+                case Unsubscribe(filter_):
+                    network.unsubscribe(name, filter_)
+                case Save(checkpoint):
+                    self.checkpoints[name] = checkpoint
+                case Note():
+                    self.notes[name] = effect
+                    log.debug("%.3f s, %s: %s", network.now, name, effect.text)
+                case Concluded(result):
+                    self.results[name] = result
+        if node.is_finished and (result := node.result):
+            self.results[name] = result
+            self.kill(name, with_will=False)

@@ -1,0 +1,101 @@
+"""What the fleet knows of its sum's curvature, which turns a small gradient into a small error.
+
+If the curvature is at least μ on a ball around u that reaches beyond ‖∇F(u)‖/μ, the minimum lies within
+that distance. The sources of μ, cheapest first: the nodes' own μ everywhere; their own μ on a ball;
+and their Hessians on that ball, added up.
+"""
+
+import math
+
+import numpy as np
+
+from node_service.arithmetic import EPSILON, Matrix, Singular, Vector, dot, inverse, norm
+from node_service.consensus.agreement import Talk
+from node_service.consensus.pooling import pooled
+from node_service.costs.cost import Cost
+from node_service.errors import Refusal
+from node_service.graph import listed
+from node_service.solvers.gradient_sum import Reading
+
+
+class Curvature:
+    def __init__(self, cost: Cost) -> None:
+        self.convexity = self.smoothness = 0.0
+        """Σμ and ΣL, where the nodes know them."""
+        self.least_seen, self.most_seen = math.inf, 0.0
+        """Along the steps taken."""
+        self.inverse: Matrix | None = None
+        """Of the pooled Hessian, if that was needed."""
+        self.warnings: list[str] = []
+        self._cost = cost
+        self._ball = (cost.start, 0.0)
+        self._convexity_on_ball = 0.0
+        self._columns_checked = False
+
+    def pool_constants(self, smoothness: float | None) -> Talk[None]:
+        own = np.array([self._cost.convexity, smoothness or 0.0])
+        self.convexity, self.smoothness = (yield from pooled(own, bits=20)).tolist()
+
+    def observe(self, before: Reading, after: Reading) -> None:
+        step = after.u - before.u
+        if not (length := norm(step)):
+            return
+        seen = dot(step / length, after.gradient - before.gradient) / length
+        doubt = (before.slack + after.slack) / length
+        if seen > 0:
+            self.least_seen, self.most_seen = min(self.least_seen, seen), max(self.most_seen, seen)
+        # A short step sees mostly the noise of a gradient that is not exact.
+        if seen + 2 * doubt < 0.9 * self.convexity and length > 1e-5 * max(norm(after.u), 1.0):
+            flaw = "curve less than their `convexity` claims" if seen > 0 else "are not convex"
+            self.warnings = [f"the costs {flaw}, so nothing is proven about this minimum"]
+            self.convexity = 0.0
+
+    def proven_distance(self, reading: Reading) -> float:
+        """Bounds ‖u − u*‖; infinite if nothing is known."""
+        slope = reading.size + reading.slack
+        if self._convexity_on_ball > self.convexity:
+            (centre, radius), distance = self._ball, slope / self._convexity_on_ball
+            if norm(reading.u - centre) + distance < radius:
+                return distance
+        return slope / self.convexity if self.convexity else math.inf
+
+    def survey(self, u: Vector, radius: float, thorough: bool) -> Talk[None]:
+        """Find a μ on the ball around u."""
+        own = np.array([self._cost.convexity_near(u, radius)])
+        self._ball = (u, radius)
+        (self._convexity_on_ball,) = (yield from pooled(own, bits=20)).tolist()
+        if self._cost.knows_curvature and (thorough or self._convexity_on_ball < 1e-3 * self.least_seen):
+            self._convexity_on_ball = max(self._convexity_on_ball, (yield from self.pool_hessian(u, radius)))
+
+    def pool_hessian(self, u: Vector, radius: float) -> Talk[float]:
+        """Set `inverse`, and return a μ on the ball. Refuses collinear columns."""
+        hessian = yield from self._summed(u, radius)
+        try:
+            self.inverse = inverse(hessian)
+        except Singular:
+            self.inverse = None
+            yield from self._check_columns()
+            return 0.0
+        size, inverse_size = norm(hessian.ravel()), norm(self.inverse.ravel())
+        self.least_seen = min(self.least_seen, 1 / inverse_size)
+        return max(1 / inverse_size - 16 * math.sqrt(len(u)) * EPSILON * size, 0.0)
+
+    def _check_columns(self) -> Talk[None]:
+        """At zero all rows weigh the same, so only the columns can make the Hessian singular."""
+        if self._columns_checked:
+            return
+        self._columns_checked = True
+        try:
+            inverse((yield from self._summed(np.zeros(len(self._cost.start)), 0.0)))
+        except Singular as singular:
+            names = listed([repr(self._cost.names[column]) for column in singular.columns])
+            raise Refusal(
+                f"the columns {names} are collinear over all nodes' rows, so no one fit is best; "
+                "leave one out of problem.features, or raise problem.l2"
+            ) from None
+
+    def _summed(self, u: Vector, radius: float) -> Talk[Matrix]:
+        upper = np.triu_indices(len(u))
+        hessian = np.zeros((len(u), len(u)))
+        hessian[upper] = hessian.T[upper] = yield from pooled(self._cost.curvature(u, radius)[upper], bits=56)
+        return hessian

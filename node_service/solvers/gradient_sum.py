@@ -1,0 +1,95 @@
+"""The sum of the nodes' gradients, from zoomed and differentially coded integers.
+
+A node sends the difference between its rounded gradient and what it has sent so far. The level Δ is
+a power of two that follows the sum's norm down, so the integers stay short at any accuracy.
+"""
+
+import math
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from node_service.arithmetic import Vector, norm
+from node_service.consensus.agreement import Seat, Talk, add_up
+from node_service.consensus.pooling import ZERO_EXPONENT, exponents, to_integers
+from node_service.costs.cost import Cost
+from node_service.errors import BadInput, Disagreement
+
+_FIRST_BITS = 12
+_LOST_IN_NOISE = 50  # times the noise that was aimed for
+_MOST_BITS = 900  # below the largest gradient, so that cells stay within floats
+
+
+class Reading(NamedTuple):
+    u: Vector
+    gradient: Vector
+    size: float
+    """The norm of `gradient`."""
+    slack: float
+    """Bounds its distance from the true sum."""
+    rounding: float
+    """The part of that which no zoom can remove."""
+    delta: float
+
+    @property
+    def is_rounding(self) -> bool:
+        return self.size <= self.rounding
+
+
+class GradientSum:
+    def __init__(self, cost: Cost, seat: Seat, noise: float) -> None:
+        self.noise = noise
+        """The rounding noise to aim for, relative to the sum's norm."""
+        self._cost, self._nodes = cost, seat.size
+        self._exponent: int | None = None
+        self._finest = 0
+        self._sent = self._total = [0] * len(cost.start)
+        self._noise_cells = math.sqrt(seat.size * len(cost.start) / 12)
+        self._worst_cells = seat.size * math.sqrt(len(cost.start)) / 2
+
+    def at(self, u: Vector) -> Talk[Reading]:
+        own = self._cost.gradient(u)
+        allowance = self._cost.rounding(u, own)
+        if not (np.isfinite(own).all() and math.isfinite(allowance)):
+            raise BadInput("its gradient is beyond the range of floats; rescale the problem")
+        if self._exponent is None:
+            (top,) = yield from exponents(np.abs(own).max(keepdims=True))
+            top = 0 if top == ZERO_EXPONENT else top
+            self._exponent, self._finest = top - _FIRST_BITS, max(top - _MOST_BITS, -1000)
+        while True:
+            reading = yield from self._send(u, own, allowance, self._exponent)
+            noise = self._noise_cells * reading.delta
+            zoomed = self._zoom(
+                self.noise * max(reading.size, noise, 1e-3 * reading.rounding), self._exponent
+            )
+            # If the sum is lost in its own noise, zoom in and send the remainder.
+            if not (zoomed and reading.slack and noise > _LOST_IN_NOISE * self.noise * reading.size):
+                return reading
+
+    def _send(self, u: Vector, own: Vector, allowance: float, exponent: int) -> Talk[Reading]:
+        delta = math.ldexp(1.0, exponent)
+        cells = to_integers(np.rint(own / delta))
+        # Nodes that had drifted apart would go on adding gradients of different points unawares.
+        digest = zlib.crc32(u.astype("<f8").tobytes(), exponent % 256) % 64
+        changes = [new - old for new, old in zip(cells, self._sent, strict=True)]
+        *summed, allowances, digests = yield from add_up(
+            [*changes, math.ceil(allowance / delta), digest - 32]
+        )
+        if digests != self._nodes * (digest - 32):
+            raise Disagreement("the nodes have computed different iterates from the same integers")
+        self._sent = cells
+        self._total = [old + change for old, change in zip(self._total, summed, strict=True)]
+        gradient = np.array(self._total, dtype=np.float64) * delta
+        # With no allowance at all, every node's gradient is exactly zero.
+        slack = (allowances + self._worst_cells) * delta if allowances else 0.0
+        return Reading(u, gradient, norm(gradient), slack, max(allowances - self._nodes, 0) * delta, delta)
+
+    def _zoom(self, wanted_noise: float, exponent: int) -> bool:
+        finer = max(math.frexp(wanted_noise / self._noise_cells)[1] - 1, self._finest)
+        if not wanted_noise or finer >= exponent:
+            return False
+        self._sent = [cell << (exponent - finer) for cell in self._sent]
+        self._total = [cell << (exponent - finer) for cell in self._total]
+        self._exponent = finer
+        return True

@@ -1,0 +1,51 @@
+"""A line search on slopes alone, which convexity allows. No node reveals its cost's value."""
+
+import math
+
+import numpy as np
+
+from node_service.arithmetic import Vector, dot, norm
+from node_service.consensus.agreement import Talk
+from node_service.solvers.gradient_sum import GradientSum, Reading
+
+FARTHEST = 1e100
+_MOST_TRIALS = 80
+_TOO_STEEP, _TOO_FAR = 0.9, -0.6  # of the slope at the start
+
+
+def search(gradients: GradientSum, start: Reading, direction: Vector) -> Talk[Reading | None]:
+    """A point along `direction` where the slope has flattened, or one past FARTHEST; else None."""
+    first_slope = dot(start.gradient, direction)
+    if not -math.inf < first_slope < 0:
+        return None
+    short, long = (0.0, 1.0), None  # each a length, and the slope there relative to the first
+    length, tried = 1.0, start.u
+    for trial in range(_MOST_TRIALS):
+        u = start.u + length * direction
+        if np.array_equal(u, tried) and (long or not trial):
+            return None
+        reading = yield from gradients.at(tried := u)
+        slope = dot(reading.gradient, direction) / first_slope
+        if _TOO_FAR <= slope <= _TOO_STEEP or (slope > 0 and norm(u) > FARTHEST):
+            return reading
+        if start.is_rounding and trial:
+            return None
+        if slope < 0:
+            long = (length, slope)
+        else:
+            short = (length, slope)
+        length = _between(short, long, by_secant=trial % 2 == 0) if long else _beyond(length, slope, trial)
+    return None
+
+
+def _beyond(length: float, slope: float, trial: int) -> float:
+    """Where the secant meets zero. On a plateau, look farther with each trial."""
+    return length * min(1 / (1 - slope) if slope < 1 else math.inf, 8 << trial)
+
+
+def _between(short: tuple[float, float], long: tuple[float, float], by_secant: bool) -> float:
+    """The secant is exact for a quadratic. Halving every other time bounds the work on anything else."""
+    (low, low_slope), (high, high_slope) = short, long
+    if by_secant or not low:
+        return low + (high - low) * max(low_slope / (low_slope - high_slope), 1e-6)
+    return math.sqrt(low) * math.sqrt(high)
