@@ -64,6 +64,7 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
 Point = Number | Annotated[list[Number], Field(min_length=1, max_length=MAX_UNKNOWNS)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+FilePath = Annotated[Text, AfterValidator(lambda path: path.replace("\\", "/"))]
 Name = Annotated[str, Field(pattern=NAME_PATTERN), BeforeValidator(_as_text)]
 NodeCount = Annotated[int, Field(ge=1, le=MAX_NODES), BeforeValidator(_not_boolean)]
 NodeNames = Annotated[list[Name], Field(min_length=1, max_length=MAX_NODES), _distinct(name_key)]
@@ -97,7 +98,7 @@ class Network(Section):
     topology: Literal["random", "ring", "complete", "grid", "geometric"] | None = None
     edge_probability: Number = Field(default=0.25, ge=0, le=1)
     edges: list[tuple[Name, Name]] | None = Field(default=None, max_length=MAX_EDGES)
-    file: Text | None = None
+    file: FilePath | None = None
     two_way: bool = False
     diameter: Whole | None = Field(default=None, ge=1)
 
@@ -140,7 +141,7 @@ class Problem(Reading):
     heading = "problem"
 
     model: Literal["quadratic", "linear", "logistic", "dispatch", "python"] = "linear"
-    data: Text | None = None
+    data: FilePath | None = None
     split_by: Text | None = None
     target: Text | None = None
     features: ColumnNames | None = None

@@ -68,8 +68,8 @@ _WESTERN = Encoding("cp1252", "utf-8-sig", "zoomq.cp1252", is_guess=True)
 
 
 def locate(folder: Path, written: str) -> Path:
-    """The file that a path in the fleet file means. Backslashes part folders on every system."""
-    return folder / os.path.expanduser(written.replace("\\", "/"))
+    """The file that a path in the fleet file means."""
+    return folder / os.path.expanduser(written)
 
 
 def size_of(path: Path, most_bytes: int) -> int:

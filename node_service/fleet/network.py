@@ -104,7 +104,7 @@ def _nodes_of(network: Network, found: set[str]) -> list[str]:
     expected = _listed_names(network)
     if strangers := in_natural_order(found.difference(expected)):
         if isinstance(network.nodes, int):
-            raise BadInput(f"network.nodes is {network.nodes}, but the links name {len(names)}; remove it")
+            raise BadInput(f"has {len(names)} nodes, but network.nodes is {network.nodes}; remove that key")
         hint = did_you_mean(strangers[0], expected)
         raise BadInput(f"network.nodes lacks {listed(strangers)}{hint}; list every node, or remove that key")
     return expected
@@ -118,9 +118,8 @@ def _check_edge_count(count: int, remedy: str) -> None:
 def _check_per_node_keys(problem: Problem, graph: Graph) -> None:
     for key in problem.changed(["weights", "centers", "starts"]):
         if (count := len(getattr(problem, key))) != len(graph.nodes):
-            raise BadInput(
-                f"problem.{key}: lists {count} for {counted(len(graph.nodes), 'node')}; give one for each node"
-            )
+            nodes = counted(len(graph.nodes), "node")
+            raise BadInput(f"problem.{key}: lists {count} for {nodes}; give one for each node")
     for node in problem.reading:
         if node not in graph.index:
             raise BadInput(f"problem.reading.{node}: there is no such node{did_you_mean(node, graph.nodes)}")

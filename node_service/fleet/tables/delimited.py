@@ -12,7 +12,7 @@ from typing import TextIO
 from node_service.errors import BadInput
 from node_service.fleet.config import Problem
 from node_service.fleet.files import detect_encoding, open_text
-from node_service.fleet.tables.header import Header, Row, find_header
+from node_service.fleet.tables.header import Header, NoHeader, Row, find_header
 from node_service.fleet.tables.sheet import SAMPLE_ROWS, Block, Sheet, rows_per_block
 from node_service.limits import MAX_LINE_CHARACTERS, MAX_TABLE_BYTES
 
@@ -35,12 +35,12 @@ def open_delimited(path: Path, problem: Problem | None) -> Iterator[Sheet]:
 
 def _find_header(sample: list[str], problem: Problem | None) -> Header:
     if sample and (declared := _SEP_LINE.fullmatch(sample[0])):
-        sample, delimiters = ["", *sample[1:]], [declared[1]]
-    elif problem and problem.delimiter:
-        delimiters = [problem.delimiter]
-    else:
-        text = "".join(sample)
-        delimiters = [mark for mark in _DELIMITERS if mark in text] or [","]
+        return find_header({declared[1]: _readable_rows(["", *sample[1:]], declared[1])}, problem)
+    if problem and problem.delimiter:
+        with contextlib.suppress(NoHeader):  # the key serves the other nodes' files too
+            return find_header({problem.delimiter: _readable_rows(sample, problem.delimiter)}, problem)
+    text = "".join(sample)
+    delimiters = [mark for mark in _DELIMITERS if mark in text] or [","]
     return find_header({mark: _readable_rows(sample, mark) for mark in delimiters}, problem)
 
 

@@ -127,7 +127,7 @@ class _Candidate:
         return replace(header, names=["", *self.names]) if self._has_row_labels() else header
 
     def _has_row_labels(self) -> bool:
-        """R labels each row and leaves that column out of the header. Stray decimal commas look much alike."""
+        """R labels each row and leaves that column out of the header. Stray decimal commas look alike."""
         rows = self.below[:-1] or self.below  # the last may be half written
         if not rows or any(len(cells) != len(self.cells) + 1 for cells in rows):
             return False

@@ -112,6 +112,7 @@ class TableReader:
             if owner < 0:
                 raise BadInput(
                     f"line {site.line}, column {self._fleet.problem.split_by!r}: {shown(site.text)} "
-                    f"is not a node{did_you_mean(site.text, nodes)}; problem.split_by needs one of {listed(nodes)}"
+                    f"is not a node{did_you_mean(site.text, nodes)}; "
+                    f"problem.split_by needs one of {listed(nodes)}"
                 )
         return owners

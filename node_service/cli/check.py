@@ -1,0 +1,44 @@
+"""`zoomq check`: everything that can be known about a fleet short of running it."""
+
+import asyncio
+from pathlib import Path
+
+import click
+
+from node_service.cli.check_broker import check_broker
+from node_service.cli.check_data import describe_problem
+from node_service.cli.check_graph import describe_graph
+from node_service.cli.common import fleet_argument
+from node_service.errors import BadInput
+from node_service.fleet.complaints import did_you_mean
+from node_service.fleet.loading import load
+from node_service.graph import listed
+from node_service.runtime.endpoint import Endpoint
+
+
+@click.command("check")
+@fleet_argument
+@click.option("--name", metavar="NAME", help="Check as this node: only its data, and its topics.")
+@click.option(
+    "--broker",
+    metavar="[URL]",
+    is_flag=False,
+    flag_value="",
+    help="Try the connection and the topics too. With no URL, at the broker that a node would use.",
+)
+def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
+    """Validate a fleet file and its data, and show how they were read."""
+    fleet = load(fleet_file)
+    nodes = fleet.graph.nodes
+    if name is not None and name not in nodes:
+        hint = did_you_mean(name, nodes)
+        raise BadInput(f"--name: {fleet.label} has no node {name!r}{hint}; use one of {listed(nodes)}")
+    endpoint = Endpoint.of(fleet, broker)
+    for line in describe_graph(fleet):
+        click.echo(line)
+    for line in describe_problem(fleet, [name] if name else nodes):
+        click.echo(line)
+    if broker is not None:
+        node = name or (endpoint.username if endpoint.username in nodes else None) or nodes[0]
+        click.echo(f"Broker     {endpoint.url}: {asyncio.run(check_broker(fleet, endpoint, node))}")
+    click.echo("No faults found.")

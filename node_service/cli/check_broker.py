@@ -1,0 +1,66 @@
+"""Trying a node's topics on a broker. Brokers deny in silence, so the only proof is an echo.
+
+A running fleet is not disturbed: the client has an id of its own, retains nothing,
+and sends only bytes that nodes cannot decode and therefore drop.
+"""
+
+import asyncio
+import contextlib
+import secrets
+from collections.abc import Collection
+
+import aiomqtt
+
+from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
+from node_service.graph import listed
+from node_service.protocol.topics import Topics
+from node_service.runtime.endpoint import Endpoint
+
+ECHO_TIMEOUT_S = 3.0
+
+
+async def check_broker(fleet: Fleet, endpoint: Endpoint, node: str) -> str:
+    """Say what works for `node` with this login, or raise BadInput."""
+    topics, graph = Topics(fleet.name), fleet.graph
+    own = [topics.status(node), topics.call(node)]
+    edges = [topics.edge(node, receiver) for receiver in graph.successors[node]]
+    edges += [topics.edge(sender, node) for sender in graph.predecessors[node]]
+    foreign = [topics.call(other) for other in graph.successors[node][:1]]
+    try:
+        heard = await _echoes(endpoint, [*own, *edges, *foreign])
+    except aiomqtt.MqttError as error:
+        raise endpoint.refusal(error) or BadInput(
+            f"cannot use the broker at {endpoint.url}: {error}; "
+            "start it, or correct broker.url, ZOOMQ_BROKER or --broker"
+        ) from None
+
+    # A login that may not speak for other nodes is held to the graph, and no edge leads back to its sender.
+    is_confined = bool(foreign) and heard.isdisjoint(foreign)
+    if silent := [topic for topic in own + edges * (not is_confined) if topic not in heard]:
+        raise BadInput(
+            f"the broker at {endpoint.url} took the login but passes nothing on {listed(silent, most=3)}; "
+            f"log in as {node}, choose the node with --name, or allow these topics in its access list"
+        )
+    if heard.issuperset(edges):
+        return f"the status and edge topics of {node} work"
+    return f"the status topics of {node} work; its edges are untested, as this login cannot use both ends"
+
+
+async def _echoes(endpoint: Endpoint, topics: Collection[str]) -> set[str]:
+    """The topics on which a message came back."""
+    token = secrets.token_hex(6)
+    probe = b"zoomq check " + token.encode() + b"\xff"  # ends inside an integer, so it is never a frame
+    heard: set[str] = set()
+    async with endpoint.client(f"zq-check-{token}") as client:
+        await client.subscribe([(topic, 0) for topic in topics])
+        for topic in topics:
+            await client.publish(topic, probe)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(ECHO_TIMEOUT_S):
+                async for message in client.messages:
+                    if message.payload == probe:
+                        heard.add(message.topic.value)
+                    if len(heard) == len(topics):
+                        break
+    return heard

@@ -1,0 +1,85 @@
+"""`zoomq init`: a first fleet file."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from node_service.errors import BadInput
+from node_service.fleet.drafting import Draft, draft_for, try_out
+from node_service.limits import MAX_NODES
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx")
+
+
+@click.command("init")
+@click.argument("paths", metavar="[DATA]...", nargs=-1, type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Where to write.  [default: fleet.toml]",
+)
+@click.option("--target", metavar="COLUMN", help="The column to predict.  [default: the last]")
+@click.option("--split-by", metavar="COLUMN", help="Make a node for each value of this column.")
+@click.option("--nodes", type=click.IntRange(1, MAX_NODES), help="How many nodes.  [default: 5]")
+@click.option("--force", is_flag=True, help="Replace the fleet file if it exists.")
+def command(
+    paths: tuple[Path, ...],
+    output: Path | None,
+    target: str | None,
+    split_by: str | None,
+    nodes: int | None,
+    force: bool,
+) -> None:
+    """Write a commented fleet file that runs as it is.
+
+    With no DATA it holds a small example. One table is dealt out to the nodes; several, or a folder of them,
+    make a node each. A name that ends in .toml is the file to write.
+    """
+    fleet_files = [path for path in paths if path.suffix.lower() == ".toml"] + ([output] if output else [])
+    tables = sorted({table for path in paths if path not in fleet_files for table in _tables_at(path)})
+    if len(fleet_files) > 1:
+        raise click.UsageError("name one fleet file to write")
+    if (target or split_by) and not tables:
+        raise click.UsageError("--target and --split-by need DATA")
+    if (len(tables) > 1) + bool(split_by) + bool(nodes) > 1:
+        raise click.UsageError(
+            "several tables, --split-by and --nodes each decide the nodes; use one of them"
+        )
+    file = fleet_files[0] if fleet_files else Path("fleet.toml")
+    if file.exists() and not force:
+        raise BadInput(f"{file} exists; name another file with -o, or replace it with --force")
+
+    draft = Draft(nodes) if nodes else Draft()
+    if tables:
+        draft = draft_for(tables, file.parent, target, split_by, nodes)
+        try:
+            try_out(draft, tables)
+        except BadInput as error:
+            # The remedy is often a key, so the user needs a file to put it in.
+            _write(draft, file)
+            raise BadInput(f"{error}\nWrote {file}, which will run once that is mended.") from None
+    _write(draft, file)
+    choices = [f"{key} {draft.problem[key][0]}" for key in ("model", "target") if key in draft.problem]
+    click.echo(f"Wrote {file}{' with ' * bool(choices)}{' and '.join(choices)}. Next:", err=True)
+    for action in ("check", "run"):
+        click.echo(f"  zoomq {action} {shlex.quote(str(file))}", err=True)
+
+
+def _tables_at(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    # Hidden files and a spreadsheet's lock files are not data.
+    tables = [entry for entry in path.glob("[!.~]*") if entry.suffix.lower() in _TABLE_SUFFIXES]
+    if not tables:
+        raise BadInput(f"{path} holds no table ({', '.join(_TABLE_SUFFIXES)}); name the files themselves")
+    return tables
+
+
+def _write(draft: Draft, file: Path) -> None:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(draft.text(file), encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise BadInput(f"cannot write {file}: {error.strerror}; name another file with -o") from None
