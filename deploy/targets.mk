@@ -5,5 +5,6 @@ compose-file: $(DEV)
 	$(VENV)/bin/python deploy/refresh.py
 
 # An emulated ARM node in one fleet with native ones. Needs root, debootstrap, qemu-user-static and Mosquitto.
+# With CI set, a missing tool is a failure and not a skip.
 test-arm64 test-armhf: test-%: $(DEV)
-	$(VENV)/bin/python -m tests.provision.mixed_fleet $*
+	CI=true $(VENV)/bin/python -m pytest -s tests/provision/emulated_arm.py -k $*

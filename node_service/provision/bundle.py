@@ -11,7 +11,7 @@ from node_service.fleet.config import Fleet
 from node_service.graph import listed
 from node_service.provision.assets import package_list, render, requirements
 from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
-from node_service.provision.labels import BROKER, MONITOR, TERMINAL, label_nodes
+from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login, login_from_environment
 from node_service.provision.mosquitto import access_list, secure_broker
 from node_service.provision.output import PROGRAM, File, Files, OutputFolder, file_errors, under
@@ -42,7 +42,6 @@ def write_bundle(
     if existing_broker:
         names = {label: node for node, label in labels.items()} | {MONITOR: MONITOR}
         logins = {label: login_from_environment(broker, name) for label, name in names.items()}
-        logins[TERMINAL] = logins[MONITOR]
         folder = OutputFolder(output)
         broker_files = _advice_for_own_broker(fleet, labels, logins)
     else:
@@ -51,7 +50,7 @@ def write_bundle(
         broker_files |= services.broker()
 
     files = under(BROKER, broker_files)
-    files |= under(MONITOR, services.monitor(fleet_files.common, logins[MONITOR], logins[TERMINAL]))
+    files |= under(MONITOR, services.monitor(fleet_files.common, logins[MONITOR]))
     for node, label in labels.items():
         files |= under(label, services.node(node, label, fleet_files.of(node), logins[label]))
     folder.update(files)
@@ -86,13 +85,12 @@ class _Services:
             **login.files_with_environment("login"),
         }
 
-    def monitor(self, fleet_files: Files, login: Login, terminal_login: Login) -> Files:
+    def monitor(self, fleet_files: Files, login: Login) -> Files:
         return {
             **self._zoomq("monitor", MONITOR, f"monitor fleet/{FLEET_FILE} --web 127.0.0.1:8080"),
             "requirements.txt": File(requirements("node", "monitor")),
             **under("fleet", fleet_files),
             **login.files_with_environment("login"),
-            **terminal_login.files_with_environment(TERMINAL),
         }
 
     def broker(self) -> Files:
@@ -152,4 +150,4 @@ def _advice_for_own_broker(fleet: Fleet, labels: dict[str, str], logins: dict[st
     monitor = logins[MONITOR].username or ""
     if len({monitor, *usernames.values()}) <= len(usernames):
         return {}
-    return {"acl": File(access_list(fleet, usernames, readers=[monitor]))}
+    return {"acl": File(access_list(fleet, usernames, monitor))}

@@ -48,9 +48,8 @@ class Identity:
     def is_server_for(self, hosts: Sequence[str], authority: "Identity") -> bool:
         extension = self.certificate.extensions.get_extension_for_class
         issuer = extension(x509.AuthorityKeyIdentifier).value
-        return issuer == _issued_by(authority.key) and extension(x509.SubjectAlternativeName).value == _named(
-            hosts
-        )
+        names = extension(x509.SubjectAlternativeName).value
+        return issuer == _issued_by(authority.key) and names == _named(hosts)
 
 
 def new_authority() -> Identity:

@@ -11,7 +11,7 @@ from node_service.provision.assets import package_list
 from node_service.provision.compose_yaml import MERGE
 from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
 from node_service.provision.images import OPEN_PORT, Images, plan_images
-from node_service.provision.labels import BROKER, MONITOR, TERMINAL, label_nodes
+from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login
 from node_service.provision.mosquitto import secure_broker
 from node_service.provision.mounts import Mounts
@@ -53,7 +53,6 @@ def write_compose(
     if secure:
         broker, vault = _SECURE_BROKER, Vault(OutputFolder(mounts.folder).path)
         broker_files, logins = secure_broker(fleet, broker, vault, aliases=["localhost", "127.0.0.1"])
-        mounts.generated |= logins[TERMINAL].files_with_environment(TERMINAL)
     else:
         broker, broker_files = _OPEN_BROKER, {}
         logins = dict.fromkeys([*labels.values(), MONITOR], Login(broker, None, {}))

@@ -5,7 +5,6 @@ import io
 import logging
 import os
 from collections.abc import Sequence
-from modulefinder import ModuleFinder
 from pathlib import Path, PurePosixPath
 
 import tomli_w
@@ -14,6 +13,7 @@ from node_service.costs.table import Table
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.fleet.tables import TableReader
+from node_service.provision.cost_modules import cost_modules
 from node_service.provision.output import SECRET, File, Files
 
 FLEET_FILE = "fleet.toml"
@@ -43,7 +43,7 @@ class FleetFiles:
         self.common = {FLEET_FILE: File(content)}
         """All that the monitor needs."""
 
-        for pattern in (*_cost_modules(fleet), *includes):
+        for pattern in (*cost_modules(fleet), *includes):
             self._include(pattern)
 
     def of(self, node: str) -> Files:
@@ -88,22 +88,6 @@ class FleetFiles:
             if not source.is_file():
                 raise BadInput(f"--include {pattern}: there is no file {source}; name each file by itself")
             files[_for(node, pattern)] = File(source, SECRET)
-
-
-def _cost_modules(fleet: Fleet) -> list[str]:
-    """A Python cost's module and all that it imports from beside the fleet file. None of it is run."""
-    if fleet.problem.model != "python" or not fleet.problem.cost:
-        return []
-    module = fleet.problem.cost.partition(":")[0]
-    finder = ModuleFinder(path=[str(fleet.folder)])
-    try:
-        finder.import_hook(module)
-    except ImportError:
-        log.warning("warning: %s is not beside the fleet file; name its package with --require", module)
-    except (SyntaxError, ValueError) as error:
-        raise BadInput(f"{fleet.label}: problem.cost: cannot read {module}: {error}") from None
-    paths = (getattr(found, "__file__", None) for found in finder.modules.values())
-    return sorted(Path(path).relative_to(fleet.folder).as_posix() for path in paths if path)
 
 
 def _as_csv(table: Table, target: str | None) -> bytes:

@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 BROKER = "broker"
 MONITOR = "monitor"
-TERMINAL = "terminal"
-"""A second read-only login, for `zoomq monitor` in a terminal while the dashboard is up."""
 
 
 def label_nodes(nodes: Sequence[str]) -> dict[str, str]:
     """A node's label is its name, with "node-" in front where that would be taken for something else."""
-    taken = {BROKER, MONITOR, TERMINAL}
+    taken = {BROKER, MONITOR}
     labels = {}
     for node in nodes:
         label = node

@@ -9,7 +9,7 @@ from node_service.fleet.config import Fleet
 from node_service.limits import MAX_MESSAGE_BYTES
 from node_service.protocol.topics import Topics
 from node_service.provision.assets import render
-from node_service.provision.labels import MONITOR, TERMINAL, label_nodes
+from node_service.provision.labels import MONITOR, label_nodes
 from node_service.provision.logins import Login
 from node_service.provision.output import SECRET, File, Files
 from node_service.provision.vault import Vault
@@ -27,21 +27,19 @@ def open_config(port: int) -> bytes:
 def secure_broker(
     fleet: Fleet, broker: Endpoint, vault: Vault, aliases: Sequence[str] = ()
 ) -> tuple[Files, dict[str, Login]]:
-    """The broker's folder, and a login for each node's label, MONITOR and TERMINAL."""
+    """The broker's folder, and a login for each node's label and for MONITOR."""
     labels = label_nodes(fleet.graph.nodes)
-    passwords = {user: vault.password(user) for user in (*labels.values(), MONITOR, TERMINAL)}
+    passwords = {user: vault.password(user) for user in (*labels.values(), MONITOR)}
     authority = vault.authority.certificate_pem
     settings = [
         f"listener {broker.port} {broker.host}" if _is_loopback(broker.host) else f"listener {broker.port}",
         "allow_anonymous false",
         "password_file passwords",
         "acl_file acl",
-        "# Else any login could throw a node off the broker by taking its client id.",
-        "use_username_as_clientid true",
     ]
     files = {
         "passwords": File(_password_file(passwords, salt_seed=authority), SECRET),
-        "acl": File(access_list(fleet, labels, readers=[MONITOR, TERMINAL]), SECRET),
+        "acl": File(access_list(fleet, labels, MONITOR), SECRET),
     }
     trust = {}
     if broker.tls:
@@ -56,7 +54,7 @@ def secure_broker(
     return {"mosquitto.conf": File(_config(*settings)), **files}, logins
 
 
-def access_list(fleet: Fleet, usernames: Mapping[str, str], readers: Sequence[str]) -> bytes:
+def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> bytes:
     """The graph as an ACL. Mosquitto checks each message, so a subscription with wildcards gains nothing."""
     topics, graph = Topics(fleet.name), fleet.graph
     read_statuses = f"topic read {topics.status('#')}"
@@ -71,7 +69,7 @@ def access_list(fleet: Fleet, usernames: Mapping[str, str], readers: Sequence[st
         ]
         for node in graph.nodes
     ]
-    blocks += [[f"user {reader}", read_statuses] for reader in readers]
+    blocks.append([f"user {monitor}", read_statuses])
     return "\n".join("\n".join(block) + "\n" for block in blocks).encode()
 
 

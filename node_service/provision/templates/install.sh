@@ -62,7 +62,7 @@ install_zoomq() {
 install_files() {
     touch "$home/checksums"
     chmod 600 "$home/checksums"
-    find . -type f ! -path ./install.sh ! -path "./$unit" ! -path "./$wheel" ! -path ./requirements.txt \
+    find . -type f ! -path ./install.sh ! -path "./$unit" ! -name '*.whl' ! -path ./requirements.txt \
         ! -path '*/__pycache__/*' | sort | while IFS= read -r file; do
         if [ -e "$home/$file" ]; then
             is_recorded "$file" && continue

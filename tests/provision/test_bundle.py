@@ -1,0 +1,202 @@
+"""What `zoomq bundle` writes, and what it leaves alone."""
+
+import shutil
+import stat
+import sys
+from importlib.metadata import requires, version
+
+import pytest
+from cryptography import x509
+from packaging.requirements import Requirement
+
+from node_service.errors import BadInput
+from node_service.fleet.loading import load
+from node_service.provision.assets import requirements
+from node_service.provision.bundle import write_bundle
+from tests.provision.bundles import login_of
+from tests.provision.containers import output_of
+from tests.provision.fleets import contents, write_fleet
+from tests.support import ROOT, require, zoomq
+
+
+@pytest.fixture
+def site(tmp_path):
+    return tmp_path / "site"
+
+
+@pytest.fixture
+def bundle(tmp_path, site):
+    def write(url="mqtts://hub.local", nodes=("a", "b", "c"), **options):
+        write_bundle(load(write_fleet(tmp_path, nodes)), url, site, **options)
+        return contents(site)
+
+    return write
+
+
+def changed(before, after):
+    return {name for name in before | after if before.get(name) != after.get(name)} - {".zoomq-files.json"}
+
+
+def test_a_secret_is_in_its_own_files_alone_and_those_are_private(tmp_path, site):
+    done = zoomq("bundle", write_fleet(tmp_path), "--broker", "hub.local", "-o", site, umask=0)
+    assert done.returncode == 0
+    files = contents(site)
+
+    def holders(secret):
+        return {name for name, content in files.items() if secret in content}
+
+    for user in ("a", "b", "c", "monitor"):
+        place = f"{user}/login/password"
+        assert holders(files[place]) == {place, f".secrets/{user}.password"}
+        assert files[place].decode() not in done.stdout + done.stderr
+    assert holders(b"PRIVATE KEY") == {"broker/server.key", ".secrets/broker.pem", ".secrets/ca.pem"}
+    for name in holders(b"PRIVATE KEY") | {name for name in files if "password" in name}:
+        assert stat.S_IMODE((site / name).stat().st_mode) == 0o600, name
+
+
+def test_bundling_again_changes_nothing_even_after_the_folders_were_moved_away(bundle, site):
+    before = bundle()
+    for folder in ("a", "broker"):
+        shutil.rmtree(site / folder)
+    assert bundle() == before
+
+
+def test_a_node_that_leaves_loses_its_login_and_the_others_keep_theirs(bundle, site):
+    before = bundle()
+    after = bundle(nodes=("a", "b", "d"))
+    assert not (site / "c").exists()
+    users = [line.split(b":")[0] for line in after["broker/passwords"].splitlines()]
+    assert users == [b"a", b"b", b"d", b"monitor"]
+    assert {name for name in changed(before, after) if name.startswith("a/")} == {"a/fleet/fleet.toml"}
+
+
+def test_deleting_a_password_renews_it(bundle, site):
+    before = bundle()
+    (site / ".secrets" / "b.password").unlink()
+    assert changed(before, bundle()) == {".secrets/b.password", "b/login/password", "broker/passwords"}
+
+
+@pytest.mark.parametrize(
+    ("url", "name"),
+    [
+        ("192.0.2.7", "192.0.2.7"),
+        ("mqtts://[2001:db8::7]:9", "2001:db8::7"),
+        ("Zürich.lan", "xn--zrich-kva.lan"),
+    ],
+)
+def test_a_broker_that_moves_gets_a_new_certificate_from_the_same_authority(bundle, url, name):
+    before, after = bundle(), bundle(url)
+    assert after["a/login/ca.crt"] == before["a/login/ca.crt"]
+    certificate = x509.load_pem_x509_certificate(after["broker/server.crt"])
+    certificate.verify_directly_issued_by(x509.load_pem_x509_certificate(after["a/login/ca.crt"]))
+    names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    assert [str(entry.value) for entry in names] == [name]
+
+
+def test_a_new_authority_signs_a_new_certificate(bundle, site):
+    bundle()
+    (site / ".secrets" / "ca.pem").unlink()
+    files = bundle()
+    authority = x509.load_pem_x509_certificate(files["a/login/ca.crt"])
+    x509.load_pem_x509_certificate(files["broker/server.crt"]).verify_directly_issued_by(authority)
+
+
+@pytest.mark.parametrize("name", ["ca.pem", "a.password"])
+def test_a_damaged_secret_is_not_silently_replaced(bundle, site, name):
+    bundle()
+    (site / ".secrets" / name).write_text("")
+    with pytest.raises(BadInput, match=f"{name} is .*restore it"):
+        bundle()
+
+
+def test_only_an_explicit_mqtt_url_goes_without_tls_and_it_keeps_the_passwords(bundle, site, caplog):
+    files = bundle("mqtt://hub.local")
+    assert "has no TLS" in caplog.text
+    assert b"allow_anonymous false" in files["broker/mosquitto.conf"]
+    assert login_of(site / "a").keys() == {"ZOOMQ_BROKER", "ZOOMQ_USERNAME", "ZOOMQ_PASSWORD_FILE"}
+
+
+def test_a_folder_of_the_users_is_refused(bundle, site):
+    site.mkdir()
+    (site / "thesis.tex").write_text("mine")
+    with pytest.raises(BadInput, match="choose a new or empty folder"):
+        bundle()
+    assert contents(site) == {"thesis.tex": b"mine"}
+
+
+def test_an_edited_file_is_not_overwritten(bundle, site):
+    bundle()
+    (site / "broker" / "mosquitto.conf").write_text("mine")
+    before = contents(site)
+    with pytest.raises(BadInput, match=r"mosquitto\.conf is not as zoomq left it"):
+        bundle()
+    assert contents(site) == before
+
+
+def test_what_the_user_put_in_a_departed_nodes_folder_stays(bundle, site):
+    bundle()
+    (site / "c" / "fleet" / "rows.csv").write_text("added")
+    (site / "c" / "install.sh").write_text("edited")
+    bundle(nodes=("a", "b"))
+    assert contents(site / "c") == {"fleet/rows.csv": b"added", "install.sh": b"edited"}
+
+
+def test_an_output_that_cannot_be_written_is_bad_input(tmp_path):
+    path = write_fleet(tmp_path)
+    done = zoomq("bundle", path, "--broker", "hub.local", "-o", path / "site")
+    assert done.returncode == 2
+    assert "Not a directory" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("variables", "complaint"),
+    [
+        ({"ZOOMQ_PASSWORD": "x"}, "set ZOOMQ_USERNAME too"),
+        ({"ZOOMQ_USERNAME": "a\nb"}, "line break"),
+        ({"ZOOMQ_CA_FILE": "missing/{node}.crt"}, r"cannot read missing/a\.crt"),
+        ({"ZOOMQ_KEY_FILE": __file__}, "set ZOOMQ_CERT_FILE too"),
+    ],
+)
+def test_an_incomplete_login_to_an_existing_broker_is_refused(
+    bundle, site, monkeypatch, variables, complaint
+):
+    for variable, value in variables.items():
+        monkeypatch.setenv(variable, value)
+    with pytest.raises(BadInput, match=complaint):
+        bundle(existing_broker=True)
+    assert not site.exists()
+
+
+@pytest.mark.parametrize("username", ["everyone", ""])
+def test_a_shared_login_gets_no_acl(bundle, site, monkeypatch, username):
+    monkeypatch.setenv("ZOOMQ_USERNAME", username)
+    bundle(existing_broker=True)
+    assert not (site / "broker").exists()
+
+
+def test_the_wheel_installs_and_holds_the_running_code(bundle, site, tmp_path):
+    bundle()
+    (wheel,) = (site / "a").glob("*.whl")
+    target = tmp_path / "target"
+    output_of(sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile", "--target", target, wheel)
+    sources = {
+        name: text for name, text in contents(ROOT / "node_service").items() if "__pycache__" not in name
+    }
+    assert contents(target / "node_service") == sources
+    assert (target / f"zoomq-{version('zoomq')}.dist-info" / "METADATA").exists()
+    assert (target / "bin" / "zoomq").exists()
+
+
+def test_the_pins_lie_within_the_projects_own_ranges():
+    lines = requirements("node", "monitor", "image").decode().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    ranges = {each.name: each.specifier for each in map(Requirement, requires("zoomq")) if each.name in pins}
+    assert {"aiomqtt", "numpy", "pydantic"} <= ranges.keys()
+    assert [name for name in ranges if pins[name] not in ranges[name]] == []
+
+
+def test_the_scripts_pass_shellcheck(bundle, site):
+    bundle(packages=("scipy>=1.10", "pandas[parquet]"))
+    scripts = [*site.glob("*/install.sh"), ROOT / ".ci" / "docker", ROOT / "deploy" / "base-image"]
+    assert output_of(require(shutil.which("shellcheck"), "ShellCheck"), *scripts) == ""
