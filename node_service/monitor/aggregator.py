@@ -11,7 +11,7 @@ from node_service.monitor.roster import Roster
 from node_service.monitor.run import Run
 from node_service.monitor.snapshot import NodeView, Snapshot, Summary
 from node_service.monitor.yardstick import Vector, Yardstick
-from node_service.protocol.messages import Status
+from node_service.protocol.messages import Outcome, Status
 from node_service.protocol.topics import Topics
 from node_service.result import Result, Traffic
 
@@ -152,7 +152,7 @@ class Aggregator:
             return
         if call.state == "failed":
             self._witnessed = True
-            self._end_run(endings.failure_of(node, call.outcome))
+            self._on_failure(node, call.outcome)
         else:
             self._measure_without(self._roster.evicted)
 
@@ -168,7 +168,7 @@ class Aggregator:
             for node, report in self._roster.reports.items():
                 in_this_run = report.heard_at >= self._run.began_at and node not in self._roster.evicted
                 if report.status.state == "failed" and in_this_run:
-                    self._end_run(endings.failure_of(node, report.status.outcome))
+                    self._on_failure(node, report.status.outcome)
                     break
 
     def _on_answer(self, group: dict[str, Status], now: float) -> None:
@@ -190,6 +190,14 @@ class Aggregator:
         self._measure_without(last.outcome.excluded if last.outcome else ())
         self._run.follow(last, self._yardstick)
         self._end_run(endings.answer_of(group, self._run.names))
+
+    def _on_failure(self, node: str, outcome: Outcome | None) -> None:
+        # Whoever is "done" has not started since an earlier run.
+        latest = [report.status for report in self._roster.reports.values() if report.status.state != "done"]
+        for status in latest:
+            if status.state == "failed" and self._run.tag in (None, status.tag):
+                self._run.follow(status, self._yardstick)
+        self._end_run(endings.failure_of(node, outcome, latest))
 
     def _end_run(self, result: Result) -> None:
         self._run.result = result

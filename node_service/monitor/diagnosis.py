@@ -9,10 +9,11 @@ from node_service.monitor.run import Run
 from node_service.monitor.snapshot import NodeState, NodeView, Summary
 from node_service.monitor.text import counted, printable
 from node_service.monitor.yardstick import Yardstick
+from node_service.protocol.timing import Timing
 from node_service.result import Result, Traffic
 
 SILENCE_S = 10.0
-"""A living fleet holds a roll call every few seconds."""
+"""A living fleet holds a roll call every few seconds, and a very large one more seldom."""
 
 _MISSING: tuple[NodeState, ...] = ("absent", "offline", "stopped", "failed", "mismatched")
 _UNDER_WAY: tuple[NodeState, ...] = ("running", "computing", "waiting", "answered")
@@ -36,7 +37,7 @@ def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: flo
     working = roster.working()
     if not working:
         return _summarize_idle(nodes)
-    if silent_s > SILENCE_S:
+    if silent_s > max(SILENCE_S, 2 * Timing(roster.fleet).away_s):
         detail = "Its nodes were at work when they last reported. They may have lost power or the broker."
         return Summary("stalled", "The fleet has gone silent", detail)
 
@@ -48,6 +49,8 @@ def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: flo
         detail = f"Waiting for {_causes(late)}. {obstacle}".strip() if late else ""
         return Summary("gathering", headline, detail, tuple(node.name for node in late))
     if holdups := _holdups(members):
+        if holdups[0].state == "computing" and 2 * len(holdups) > len(members):
+            return Summary("running", "Running", "The nodes are busy with their own costs.")
         names = tuple(node.name for node in holdups)
         return Summary(
             "stalled", f"Held up by {_causes(holdups)}", obstacle or _outlook(roster, holdups), names
@@ -87,12 +90,14 @@ def _describe(node: str, roster: Roster, run: Run, yardstick: Yardstick | None) 
     waiting_for = tuple(other for other in status.waiting_for if other in roster.fleet.graph.index)
     if view.state == "running" and waiting_for:
         view = replace(view, state="waiting", note=f"for {listed(waiting_for, 3)}", waiting_for=waiting_for)
-    in_step = view.state in (*_UNDER_WAY, "done")
+    # No step is taken without every member, so each is as far as the fleet, however seldom it reports.
+    is_member = status.tag == run.tag
+    holds_x = is_member and view.state in (*_UNDER_WAY, "done")
     return replace(
         view,
-        step=status.step,
-        error=yardstick.term(node, status.x or run.x) if yardstick and in_step else None,
-        bound=status.outcome.error_bound if status.outcome else status.bound,
+        step=run.step if is_member else status.step,
+        error=yardstick.term(node, status.x or run.x) if yardstick and holds_x else None,
+        bound=status.outcome.error_bound if status.outcome else run.bound if holds_x else None,
         sent=Traffic(*status.sent),
         dropped=status.dropped,
         output=status.extra.get("output"),
@@ -115,9 +120,12 @@ def _state(node: str, report: Report | None, roster: Roster, run: Run) -> tuple[
         return "absent", "last seen in an earlier run" if node in roster.reports else ""
     status = report.status
     if status.state == "failed":
-        return "failed", printable(status.outcome.message) if status.outcome else ""
+        # Once the run has ended, the headline gives the reason for all.
+        return "failed", printable(status.outcome.message) if status.outcome and not run.result else ""
     if report.offline and status.state != "stopped":
         return "offline", "disconnected"
+    if status.state == "done" and status.outcome and status.outcome.status != "converged":
+        return "failed", ""
     if status.state in ("done", "stopped"):
         return status.state, ""
     if node in roster.away:

@@ -1,6 +1,6 @@
 """A run's result, put together from the last statuses of its nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import cast, get_args
 
 from node_service.monitor.text import printable
@@ -38,27 +38,38 @@ def answer_of(group: Mapping[str, Status], names: Sequence[str]) -> Result:
         error_bound=outcome.error_bound,
         certified=outcome.certified,
         steps=status.step,
-        nodes={node: {**own.extra, "x": own.x or []} for node, own in group.items()},
+        # A node that was lost with the answer in hand has reported only its checksum.
+        nodes={node: {**own.extra, "x": own.x or x} for node, own in group.items()},
         excluded=[printable(node) for node in outcome.excluded],
-        traffic=sum((Traffic(*own.sent) for own in group.values()), Traffic()),
-        telemetry=sum((Traffic(*own.telemetry) for own in group.values()), Traffic()),
-        seconds=status.seconds or 0.0,
+        traffic=_total(own.sent for own in group.values()),
+        telemetry=_total(own.telemetry for own in group.values()),
+        seconds=max(own.seconds or 0.0 for own in group.values()),
         message=printable(outcome.message),
         warnings=list(dict.fromkeys(printable(warning) for own in outcomes for warning in own.warnings)),
     )
 
 
-def failure_of(node: str, outcome: Outcome | None) -> Result:
-    """The result of a run that `node` ended without an answer."""
+def failure_of(node: str, outcome: Outcome | None, latest: Collection[Status]) -> Result:
+    """The result of a run that `node` ended without an answer. `latest` has each node's last status."""
     if outcome is None or outcome.status == "converged":
-        return Result("failed", message=f"{node} failed and gave no reason")
+        outcome = Outcome(status="failed", message=f"{node} failed and gave no reason")
     message = printable(outcome.message)
-    return Result(_verdict(outcome), message=message if node in message else f"{node}: {message}")
+    return Result(
+        _verdict(outcome),
+        steps=max((status.step for status in latest), default=0),
+        traffic=_total(status.sent for status in latest),
+        telemetry=_total(status.telemetry for status in latest),
+        message=message if node in message else f"{node}: {message}",
+    )
 
 
 def labels(names: Sequence[str], unknowns: int) -> list[str]:
     """The reported names if there is one for each unknown, else x0, x1, …"""
     return list(names) if len(names) == unknowns else [f"x{position}" for position in range(unknowns)]
+
+
+def _total(readings: Iterable[tuple[int, int, int]]) -> Traffic:
+    return sum((Traffic(*reading) for reading in readings), Traffic())
 
 
 def _verdict(outcome: Outcome) -> Verdict:

@@ -5,6 +5,7 @@ import io
 
 from node_service.monitor.snapshot import Snapshot
 
+_COLUMNS = ("step", "delta", "zoom", "regrouped", "error", "error_bound", "gradient_norm")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -14,12 +15,12 @@ def history_csv(snapshot: Snapshot) -> str:
     names = snapshot.names if has_x else []
     text = io.StringIO()
     # Every name is quoted, so that it stays one cell in a spreadsheet that splits at semicolons.
-    header = ["step", "epoch", "delta", "zoom", "error", "error_bound", "gradient_norm", *map(_inert, names)]
-    csv.writer(text, quoting=csv.QUOTE_ALL).writerow(header)
+    csv.writer(text, quoting=csv.QUOTE_ALL).writerow([*_COLUMNS, *map(_inert, names)])
     for sample in snapshot.history:
         x = sample.x if sample.x and len(sample.x) == len(names) else [None] * len(names)
+        events = (int(sample.zoom), int(sample.regrouped))
         measures = (sample.error, sample.bound, sample.gradient)
-        csv.writer(text).writerow([sample.step, sample.epoch, sample.delta, int(sample.zoom), *measures, *x])
+        csv.writer(text).writerow([sample.step, sample.delta, *events, *measures, *x])
     return text.getvalue()
 
 

@@ -1,8 +1,10 @@
 """The steps of one run, in bounded memory."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 
 from node_service.monitor.snapshot import Sample
 from node_service.monitor.yardstick import Yardstick
@@ -10,26 +12,24 @@ from node_service.protocol.messages import Point, Status
 
 MAX_SAMPLES = 1_000
 MAX_UNKNOWNS_KEPT = 64
+_MOST_REGROUPINGS = 200
 
 
 class History:
     def __init__(self) -> None:
         self._samples: dict[int, Sample] = {}
-        self._tag: int | None = None
-        self._offset = 0
+        self._regroupings: list[int] = []
         self._stride = 1
 
+    def regroup(self, after_step: int) -> None:
+        """A new epoch has begun. It counts on from the last one's steps."""
+        if after_step > max(self._regroupings, default=0):
+            self._regroupings = [*self._regroupings[-_MOST_REGROUPINGS:], after_step]
+
     def extend(self, status: Status, yardstick: Yardstick | None) -> None:
-        """Merge the trace of a caller's status."""
-        if not status.trace:
-            return
-        # A new epoch may count from the start again. On the chart it follows the old one.
-        last = max(self._samples, default=-1)
-        if status.tag != self._tag and self._offset + status.trace[0].step <= last:
-            self._offset = last
-        self._tag = status.tag
+        """Merge the trace of a caller's status. A new caller repeats steps, and so does the last status."""
         for point in status.trace:
-            sample = self._sample(point, status, yardstick)
+            sample = _sample(point, status, yardstick)
             known = self._samples.get(sample.step)
             if known is None or known.error is None or sample.error is not None:
                 self._samples[sample.step] = sample
@@ -43,21 +43,10 @@ class History:
 
     def samples(self) -> list[Sample]:
         ordered = [self._samples[step] for step in sorted(self._samples)]
-        zooms = _zooms(ordered)
-        return [replace(sample, zoom=True) if sample.step in zooms else sample for sample in ordered]
-
-    def _sample(self, point: Point, status: Status, yardstick: Yardstick | None) -> Sample:
-        # A long x travels once per status and not with each point.
-        x = point.x or (status.x if point.step == status.step else None)
-        return Sample(
-            step=self._offset + point.step,
-            epoch=status.epoch,
-            delta=point.delta,
-            error=yardstick.error(x) if yardstick else None,
-            bound=point.bound,
-            gradient=point.gradient,
-            x=x if x and len(x) <= MAX_UNKNOWNS_KEPT else None,
-        )
+        regrouped = _firsts_after(self._regroupings, ordered)
+        # L-BFGS picks its level afresh in each epoch, which is no zoom.
+        zooms = {after.step for before, after in pairwise(ordered) if after.delta < before.delta} - regrouped
+        return [replace(s, zoom=s.step in zooms, regrouped=s.step in regrouped) for s in ordered]
 
     def _thin(self) -> None:
         """Keep the ends, the zooms while they are few, and one sample for each stride of steps."""
@@ -69,9 +58,20 @@ class History:
         self._samples = {sample.step: self._samples[sample.step] for sample in kept}
 
 
-def _zooms(ordered: Sequence[Sample]) -> set[int]:
-    return {
-        after.step
-        for before, after in pairwise(ordered)
-        if after.delta < before.delta and after.epoch == before.epoch
-    }
+def _sample(point: Point, status: Status, yardstick: Yardstick | None) -> Sample:
+    # A long x travels once per status and not with each point.
+    x = point.x or (status.x if point.step == status.step else None)
+    return Sample(
+        step=point.step,
+        delta=point.delta,
+        error=yardstick.error(x) if yardstick else None,
+        bound=point.bound,
+        gradient=point.gradient,
+        x=x if x and len(x) <= MAX_UNKNOWNS_KEPT else None,
+    )
+
+
+def _firsts_after(steps: Sequence[int], ordered: Sequence[Sample]) -> set[int]:
+    """For each of `steps`, the next one that has a sample."""
+    positions = (bisect_right(ordered, step, key=attrgetter("step")) for step in steps)
+    return {ordered[position].step for position in positions if position < len(ordered)}

@@ -31,7 +31,9 @@ class Run:
         return self.tag is None or bool(survivors)
 
     def enter_epoch(self, tag: int, working: Mapping[str, Status]) -> None:
-        self.tag, self.step = tag, 0
+        if self.tag not in (None, tag):
+            self.history.regroup(after_step=self.step)
+        self.tag = tag
         self.processes = {(node, status.id) for node, status in working.items()}
 
     def follow(self, status: Status, yardstick: Yardstick | None) -> None:
@@ -41,5 +43,6 @@ class Run:
             self.names = [printable(name) for name in status.names]
         if status.x is not None:
             self.x = status.x
-        if status.step >= self.step:
-            self.step, self.bound = status.step, status.bound
+        if status.bound is not None:
+            self.bound = status.bound
+        self.step = max(self.step, status.step)

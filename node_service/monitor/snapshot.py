@@ -28,8 +28,6 @@ class Sample:
     """One step on the charts."""
 
     step: int
-    """Counted through all epochs of the run."""
-    epoch: int
     delta: float
     error: float | None = None
     """The paper's e[k], where the optimum is known."""
@@ -37,6 +35,8 @@ class Sample:
     gradient: float | None = None
     x: list[float] | None = None
     zoom: bool = False
+    regrouped: bool = False
+    """The first step after a restart, an eviction or a return."""
 
 
 @dataclass(frozen=True)

@@ -31,9 +31,9 @@ def test_a_start_at_the_optimum_divides_by_no_zero():
 def test_an_eviction_moves_the_optimum_and_the_chart_goes_on(running):
     running.will("c")
     running.call(away=["c"], evicted=["c"])
-    running.status("a", "running", epoch=2, tag=7, step=1, x=[2.5], trace=trace(2.5, delta=0.01))
+    running.status("a", "running", epoch=2, tag=7, step=3, x=[2.5], trace=trace(2.5, first=3, delta=0.01))
     history = running.snapshot.history
-    assert [(sample.step, sample.epoch) for sample in history] == [(1, 1), (2, 1), (3, 2)]
+    assert [sample.regrouped for sample in history] == [False, False, True]
     assert history[-1].error == pytest.approx(math.hypot(0.5 / 2, 0.5))
     assert running.snapshot.zooms == 0
 

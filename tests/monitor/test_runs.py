@@ -80,11 +80,10 @@ def test_answers_of_two_runs_do_not_add_up():
 
 
 def test_a_node_that_dies_with_the_answer_in_hand_does_not_block_the_result(running):
-    outcome = Outcome(status="converged")
-    running.status("c", "answered", x=[4.0], outcome=outcome)
+    running.status("c", "answered")
     running.will("c")
     running.finish("ab")
-    assert [list(result.nodes) for result in running.results()] == [["a", "b", "c"]]
+    assert [result.nodes["c"] for result in running.results()] == [{"x": [4.0]}]
 
 
 def test_each_refit_is_reported_once_even_if_they_overlap(running):

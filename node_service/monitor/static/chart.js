@@ -50,11 +50,11 @@ function zoomMarks({ samples, key }) {
 }
 
 /** A dotted line wherever the fleet regrouped, after a restart, an eviction or a return. */
-function epochLines(history) {
+function regroupingLines(history) {
   const line = { color: color("amber"), width: 1.2, dash: "dot" };
   const label = { text: "regrouped", textposition: "end", font: { size: 11, color: color("amber") } };
   return history
-    .filter((sample, position) => position > 0 && sample.epoch !== history[position - 1].epoch)
+    .filter((sample) => sample.regrouped)
     .map(({ step }) => ({ type: "line", x0: step, x1: step, yref: "paper", y0: 0, y1: 1, line, label }));
 }
 
@@ -76,6 +76,6 @@ function layout(history) {
     xaxis: { ...axis, anchor: "y2", title: { text: "step k", standoff: 6 }, dtick: steps < 8 ? 1 : undefined },
     yaxis: { ...logAxis, domain: [0.3, 1], nticks: 8, title: { text: "error", standoff: 6 } },
     yaxis2: { ...logAxis, domain: [0, 0.22], nticks: 4, title: { text: "Δ", standoff: 6 } },
-    shapes: epochLines(history),
+    shapes: regroupingLines(history),
   };
 }

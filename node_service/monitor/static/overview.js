@@ -38,9 +38,9 @@ function showSummary(phase, headline, detail, { stale }) {
 function figures(state) {
   const present = state.nodes.filter((node) => TAKING_PART.includes(node.state)).length;
   const missing = state.nodes.length - present;
-  const epochs = new Set(state.history.map((sample) => sample.epoch)).size;
+  const regroupings = state.history.filter((sample) => sample.regrouped).length;
   return [
-    ["Step", whole(state.step), epochs > 1 ? `regrouped ${counted(epochs - 1, "time")}` : "of this run"],
+    ["Step", whole(state.step), regroupings ? `regrouped ${counted(regroupings, "time")}` : "of this run"],
     errorFigure(state),
     ["Quantization level Δ", scientific(state.delta), counted(state.zooms, "zoom")],
     ["Nodes", `${present} of ${state.nodes.length}`, missing ? `${missing} not taking part` : "all taking part"],
