@@ -1,9 +1,9 @@
 """ZoomQ: many devices minimize the sum of their private costs, over MQTT.
 
-    fleet = load("fleet.toml")
-    result = simulate(fleet)             # no network
-    result = await run(fleet)            # the whole fleet on this machine
-    result = await serve(fleet, "n07")   # one node
+fleet = load("fleet.toml")
+result = simulate(fleet)             # no network
+result = await run(fleet)            # the whole fleet on this machine
+result = await serve(fleet, "n07")   # one node
 """
 
 import importlib

@@ -1,11 +1,10 @@
 """Live progress of `run` and `simulate`, on standard error."""
 
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-
-from rich.console import Console
 
 from node_service.cli.common import exit_with, print_result
 from node_service.errors import BadInput
@@ -18,6 +17,8 @@ _ZOOM_WORTH_A_LINE = {"gradezoquc": 1.0, "lbfgs": 100.0}  # L-BFGS zooms a littl
 
 @contextmanager
 def progress(fleet: Fleet) -> Iterator[StepListener]:
+    from rich.console import Console  # devices do without it
+
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
     solver, graph = fleet.solver, fleet.graph
     console.print(
@@ -37,7 +38,8 @@ def progress(fleet: Fleet) -> Iterator[StepListener]:
             x = ", ".join(f"{value:.7g}" for value in step.x[:3]) + ", …" * (len(step.x) > 3)
             status.update(f"step {step.step}: x = {x}{error}")
 
-    with console.status("gathering the nodes") as status:
+    # A user's cost may print, and standard output is for the result.
+    with console.status("gathering the nodes") as status, redirect_stdout(sys.stderr):
         yield show
 
 

@@ -302,6 +302,9 @@ class Fleet(Section):
         ]
         return zlib.crc32(json.dumps(common, sort_keys=True).encode())
 
+    def with_service(self, **keys: object) -> Self:
+        return self.model_copy(update={"service": self.service.model_copy(update=keys)})
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy that works out its own graph and digest, where pydantic would pass on the cached ones."""
         copy = super().model_copy(update=update, deep=deep)

@@ -1,5 +1,7 @@
 """A point to resume from. It only ever shortens a run: the answer is still worked out from the data."""
 
+import json
+import zlib
 from typing import Literal, Self
 
 import numpy as np
@@ -19,6 +21,8 @@ class Checkpoint(Message):
     x: list[float] = Field(min_length=1)
     zooms: int = Field(0, ge=0, le=2000)
     anchor: list[float] | None = None
+    checksum: Count = 0
+    """Of the fields above. It is set when the checkpoint is stored."""
 
     @model_validator(mode="after")
     def _has_one_dimension(self) -> Self:
@@ -37,6 +41,10 @@ class Checkpoint(Message):
             zooms=iterate.zooms,
             anchor=None if iterate.anchor is None else iterate.anchor.tolist(),
         )
+
+    def sealed(self) -> Self:
+        fields = [self.fleet, sorted(self.data.items()), self.step, self.x, self.zooms, self.anchor]
+        return self.model_copy(update={"checksum": zlib.crc32(json.dumps(fields).encode())})
 
     def iterate_for(self, fleet: int, plan: Plan) -> Iterate | None:
         """None if the fleet file or some member's data has changed since."""

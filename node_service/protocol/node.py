@@ -43,7 +43,7 @@ class Node:
     ) -> None:
         """`own_id` is random and not 0. `read` gives the node's own part of the problem."""
         self.name, self.id, self.timing = name, own_id, Timing(fleet)
-        self.has_seen_own_status = False
+        self.has_seen_own_status = self.is_twin = False
         self.is_called_again = False
         """The node has its result, and others are gathering for a new run."""
         self._fleet, self._topics, self._rank = fleet, Topics(fleet.name), fleet.graph.index[name]
@@ -57,7 +57,7 @@ class Node:
         self._born_at = now
         self._rival: tuple[int, float] | None = None
         self._holdup = ""
-        self._has_ended = self._speaks_last = self._is_twin = False
+        self._has_ended = self._speaks_last = False
         self._failure: Outcome | None = None
 
     @property
@@ -177,7 +177,7 @@ class Node:
     def _on_call(self, name: str, call: Call, now: float) -> None:
         outranks = self._fleet.graph.index[name] < self._rank
         if self._has_ended:
-            self.is_called_again |= call.state == "gathering"
+            self.is_called_again |= self.is_finished and (call.state == "gathering" or self.name in call.away)
             if self._herald and call.state == self._herald.call.state and outranks:
                 self._herald.give_way()
         elif call.state == "failed" and call.outcome:
@@ -247,7 +247,7 @@ class Node:
         self._follow(call, now)
 
     def _report(self, now: float) -> None:
-        if self._is_twin:
+        if self.is_twin:
             return
         if result := self.result:
             self._reporter.publish_last(result, not self._failure, self._speaks_last)
@@ -286,7 +286,7 @@ class Node:
                 if (self._rival[1], self.id) > (status.rival[1], status.id):
                     self._out.effects.append(Note(f"{message}. The newer one leaves", is_warning=True))
                 else:
-                    self._is_twin = True
+                    self.is_twin = True
                     self._end(Outcome(status="bad_input", message=message), now)
 
     # The end

@@ -1,8 +1,10 @@
 """Where the broker is, and how to log in to it."""
 
+import asyncio
 import os
 import socket
 import ssl
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -15,6 +17,9 @@ from node_service.fleet.config import Fleet
 KEEPALIVE_S = 10
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _REFUSED_LOGIN_CODES = (4, 5, 134, 135)  # MQTT 3.1.1's, and the numbers that paho turns them into
+
+Receiver = Callable[[str, bytes, bool], None]
+"""Takes a topic, a payload, and whether that was retained."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,13 @@ class Endpoint:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
-    def client(self, identifier: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
-        """A fresh client. Make one per attempt: a reused one hides a refused password."""
+    def client(
+        self, identifier: str, will: aiomqtt.Will | None = None, receive: Receiver | None = None
+    ) -> aiomqtt.Client:
+        """A fresh client. Make one per attempt: a reused one hides a refused password.
+
+        With `receive`, messages go there and not to `client.messages`, which costs a task for each.
+        """
         return aiomqtt.Client(
             self.host,
             self.port,
@@ -65,6 +75,7 @@ class Endpoint:
             will=will,
             keepalive=KEEPALIVE_S,
             tls_context=_tls_context() if self.tls else None,
+            queue_type=_handing_to(receive) if receive else None,
             max_queued_incoming_messages=100_000,
             # Frames are tiny and each waits on the last, so Nagle's algorithm would cost a factor of four.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -85,6 +96,14 @@ class Endpoint:
                 "set ZOOMQ_CA_FILE to its CA, and connect by a name or address that it lists"
             )
         return None
+
+
+def _handing_to(receive: Receiver) -> type[asyncio.Queue[aiomqtt.Message]]:
+    class Handover(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            receive(item.topic.value, item.payload, item.retain)
+
+    return Handover
 
 
 def _password() -> str | None:

@@ -35,8 +35,7 @@ def simulate(
     Raises BadInput. Any other failure is in the result's `status`.
     """
     if fleet.service.give_up_after is None:
-        service = fleet.service.model_copy(update={"give_up_after": _GIVE_UP_AFTER_S})
-        fleet = fleet.model_copy(update={"service": service})
+        fleet = fleet.with_service(give_up_after=_GIVE_UP_AFTER_S)
     simulation = Simulation(fleet, Inputs(fleet, cost).read, faults or Faults(), History(history, on_step))
     for name in fleet.graph.nodes:
         simulation.start(name)
@@ -116,7 +115,7 @@ class Simulation:
                     network.publish(name, effect.topic, effect.payload, effect.retain)
                 case Job():
                     network.after(self.job_s, self._work, node, effect)
-                case Stepped(iterate) if iterate.step > self.history.last_step:
+                case Stepped(iterate) if self.history.wants(iterate.step):
                     self.history.add(step_of(iterate))
                 case Subscribe(filters):
                     for filter_ in filters:

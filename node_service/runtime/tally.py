@@ -21,6 +21,15 @@ class History:
         self.last_step = 0
         self._listener = listener
 
+    def wants(self, step: int) -> bool:
+        return step > self.last_step and (self.steps is not None or self._listener is not None)
+
+    def begin_again(self) -> None:
+        self.steps, self.last_step = None if self.steps is None else [], 0
+
+    def added_to(self, result: Result) -> Result:
+        return replace(result, history=self.steps)
+
     def add(self, step: Step) -> None:
         if step.step > self.last_step:
             self.last_step = step.step

@@ -1,0 +1,84 @@
+"""`zoomq node`"""
+
+import asyncio
+import contextlib
+import logging
+import os
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import click
+
+from node_service.cli.common import broker_option, fleet_argument, history_option, json_option, print_result
+from node_service.fleet.loading import load
+from node_service.result import Result, Step
+from node_service.runtime.endpoint import Endpoint
+from node_service.runtime.event_loop import on_stop_signals, run_loop
+from node_service.runtime.inputs import Inputs
+from node_service.runtime.service import NodeService
+from node_service.runtime.tally import History
+
+_HEALTH_EVERY_S, _PROGRESS_EVERY_S = 2.0, 5.0
+
+
+@click.command("node")
+@fleet_argument
+@click.option("--name", required=True, help="Which of the fleet's nodes this is.")
+@click.option(
+    "--state-dir",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Keep the checkpoint and result.json here.",
+)
+@broker_option
+@json_option
+@history_option
+def command(
+    fleet_file: Path, name: str, state_dir: Path | None, broker: str | None, as_json: bool, history: bool
+) -> None:
+    """Run one node's service.
+
+    With refit_every it stays up, and prints each result as it comes.
+    """
+    fleet, stdout = load(fleet_file), sys.stdout
+    steps = History(history, _Progress(name))
+
+    def show(result: Result) -> None:
+        with contextlib.redirect_stdout(stdout):
+            print_result(steps.added_to(result), as_json)
+
+    async def serve() -> int:
+        service = NodeService(fleet, name, Endpoint.of(fleet, broker), partial(Inputs, fleet), state_dir)
+        service.history = steps
+        # The last result of a node that leaves has the full count of its traffic.
+        service.on_result = show if fleet.service.refit_every else None
+        health = asyncio.create_task(_show_health())
+        with on_stop_signals(service.stop) as signals:
+            result = await service.run()
+        health.cancel()
+        if not service.on_result or result.status == "stopped":
+            show(result)
+        return 128 + signals[0] if signals and result.status == "stopped" else result.exit_code
+
+    with contextlib.redirect_stdout(sys.stderr):  # a user's cost may print
+        sys.exit(run_loop(serve()))
+
+
+class _Progress:
+    def __init__(self, name: str) -> None:
+        self._name, self._next_at = name, 0.0
+
+    def __call__(self, step: Step) -> None:
+        if time.monotonic() >= self._next_at:
+            self._next_at = time.monotonic() + _PROGRESS_EVERY_S
+            logging.getLogger("zoomq").info("%s: step %d, Δ = %.2g", self._name, step.step, step.delta)
+
+
+async def _show_health() -> None:
+    """A container's health check reads this file's age."""
+    while path := os.environ.get("ZOOMQ_HEALTH_FILE"):
+        with contextlib.suppress(OSError):
+            Path(path).touch()
+        await asyncio.sleep(_HEALTH_EVERY_S)

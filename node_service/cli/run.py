@@ -1,0 +1,59 @@
+"""`zoomq run`"""
+
+import asyncio
+import os
+import sys
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+import click
+
+from node_service.cli.common import broker_option, fleet_argument, history_option, json_option, plot_option
+from node_service.cli.progress import check_plot, finish, progress
+from node_service.fleet.loading import load
+from node_service.result import Result
+from node_service.runtime.event_loop import on_stop_signals, run_loop
+from node_service.runtime.local_fleet import run
+
+_MOST_DEFAULT_WORKERS = 8
+
+
+@click.command("run")
+@fleet_argument
+@broker_option
+@click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help=f"Spread the nodes over N processes. Default: one for each core, up to {_MOST_DEFAULT_WORKERS}.",
+)
+@json_option
+@history_option
+@plot_option
+def command(
+    fleet_file: Path, broker: str | None, workers: int | None, as_json: bool, history: bool, plot: Path | None
+) -> None:
+    """Run the whole fleet on this machine, over real MQTT.
+
+    Without --broker it starts a private one on loopback: mosquitto if on PATH, else the embedded broker.
+    """
+    fleet = load(fleet_file)
+    check_plot(plot)
+    workers = workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
+    with progress(fleet) as show:
+        running = run(fleet, broker=broker, workers=workers, history=history or bool(plot), on_step=show)
+        result = run_loop(_until_signal(running))
+    if isinstance(result, int):
+        click.echo("stopped before the fleet had an answer", err=True)
+        sys.exit(128 + result)
+    finish(fleet, result, as_json, history, plot)
+
+
+async def _until_signal(running: Coroutine[Any, Any, Result]) -> Result | int:
+    """The result, or else the signal that came first."""
+    task = asyncio.create_task(running)
+    # A second Ctrl-C must not cut the tidying up short.
+    with on_stop_signals(lambda: task.cancelling() or task.cancel()) as signals:
+        await asyncio.wait([task])
+    return signals[0] if task.cancelled() else task.result()

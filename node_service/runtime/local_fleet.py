@@ -1,0 +1,92 @@
+"""The whole fleet on this machine, over real MQTT."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import time
+from collections.abc import AsyncIterator
+
+import aiomqtt
+
+from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
+from node_service.protocol.effects import Note
+from node_service.result import Result
+from node_service.runtime.brokers import LOOPBACK, private_broker
+from node_service.runtime.crew import host_here, host_in_worker
+from node_service.runtime.endpoint import Endpoint
+from node_service.runtime.event_loop import allow_many_sockets, together
+from node_service.runtime.inputs import CostFactory, Inputs
+from node_service.runtime.service import log_note
+from node_service.runtime.tally import History, StepListener, tally
+
+log = logging.getLogger("zoomq")
+
+_BROKER_PATIENCE_S = 8.0
+
+
+async def run(
+    fleet: Fleet,
+    *,
+    broker: str | None = None,
+    workers: int = 1,
+    history: bool = False,
+    cost: CostFactory | None = None,
+    on_step: StepListener | None = None,
+) -> Result:
+    """Run the fleet once, on a private broker unless `broker` gives a URL. One worker is this process.
+
+    Raises BadInput. A run that finds no answer says why in the result's `status`.
+    """
+    nodes = fleet.graph.nodes
+    if workers < 1:
+        raise BadInput(f"workers should be at least 1, not {workers}")
+    if workers > 1 and cost is not None:
+        raise BadInput("a cost given in code cannot reach other processes; use workers=1, or problem.cost")
+    fleet, steps = fleet.with_service(refit_every=None), History(history, on_step)
+
+    def note(name: str, note: Note) -> None:
+        if name == nodes[0] or note.is_warning:  # the others would say much the same
+            log_note(name, note)
+
+    allow_many_sockets()
+    async with _broker(fleet, broker) as endpoint:
+        if (workers := min(workers, len(nodes))) == 1:
+            results = await host_here(fleet, nodes, endpoint, Inputs(fleet, cost), steps, note)
+        else:
+            shares = await together(
+                host_in_worker(fleet, nodes[rank::workers], endpoint, None if rank else steps, note)
+                for rank in range(workers)
+            )
+            results = {name: result for share in shares for name, result in share.items()}
+    return tally(nodes, results, steps).unless_bad_input()
+
+
+@contextlib.asynccontextmanager
+async def _broker(fleet: Fleet, url: str | None) -> AsyncIterator[Endpoint]:
+    if url:
+        endpoint = Endpoint.of(fleet, url)
+        await _reach(endpoint)
+        yield endpoint
+    else:
+        async with private_broker() as (name, port):
+            log.info("started %s on loopback", name)
+            yield Endpoint(LOOPBACK, port)
+
+
+async def _reach(endpoint: Endpoint) -> None:
+    """A device waits for its broker for ever. Someone at a terminal has more likely mistyped it."""
+    deadline = time.monotonic() + _BROKER_PATIENCE_S
+    while True:
+        try:
+            async with endpoint.client(f"zoomq-run-{os.urandom(4).hex()}"):
+                return
+        except aiomqtt.MqttError as error:
+            if refusal := endpoint.refusal(error):
+                raise refusal from None
+            if time.monotonic() > deadline:
+                raise BadInput(
+                    f"cannot reach the broker at {endpoint.url} ({error}); start it, or leave out --broker"
+                ) from None
+        await asyncio.sleep(0.25)

@@ -1,0 +1,79 @@
+"""What a node keeps on disk: its checkpoint and its result."""
+
+import contextlib
+import json
+import logging
+import os
+from pathlib import Path
+
+from node_service.errors import BadInput, BadMessage
+from node_service.protocol.checkpoint import Checkpoint
+from node_service.result import Result
+
+log = logging.getLogger("zoomq")
+
+RESULT_VERSION = 1
+
+
+class StateFolder:
+    """A failure to write is a warning: the fleet's answer should not hang on one worn SD card."""
+
+    def __init__(self, path: Path, node: str) -> None:
+        self._checkpoint, self._result = path / "checkpoint.json", path / "result.json"
+        self._draft = path / f".{node}.draft"
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._draft.touch()
+            self._draft.unlink()
+        except OSError as error:
+            raise BadInput(f"cannot write to the state folder {path}: {error.strerror}") from None
+
+    def checkpoint(self) -> Checkpoint | None:
+        try:
+            checkpoint = Checkpoint.decode(self._checkpoint.read_bytes())
+            if checkpoint != checkpoint.sealed():
+                raise BadMessage("its checksum is wrong")
+            return checkpoint
+        except FileNotFoundError:
+            return None
+        except (OSError, BadMessage) as error:
+            aside = self._checkpoint.with_suffix(".damaged")
+            log.warning("warning: %s is damaged (%s); it is set aside as %s", self._checkpoint, error, aside)
+            with contextlib.suppress(OSError):
+                self._checkpoint.replace(aside)
+            return None
+
+    def save(self, checkpoint: Checkpoint | None) -> None:
+        self._write(self._checkpoint, checkpoint.sealed().encode() if checkpoint else None)
+
+    def save_result(self, result: Result) -> None:
+        """An answer that a failure would replace is kept as last-answer.json."""
+        if result.status != "converged":
+            with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+                if json.loads(last := self._result.read_bytes())["status"] == "converged":
+                    self._write(self._result.with_name("last-answer.json"), last)
+        self._write(self._result, json.dumps({"version": RESULT_VERSION, **result.to_dict()}).encode())
+
+    def _write(self, path: Path, content: bytes | None) -> None:
+        try:
+            if content is None:
+                path.unlink(missing_ok=True)
+                return
+            with self._draft.open("wb") as draft:
+                draft.write(content)
+                draft.flush()
+                os.fsync(draft.fileno())
+            self._draft.replace(path)
+            _sync_folder(path.parent)
+        except OSError as error:
+            log.warning("warning: cannot write %s: %s", path, error.strerror)
+
+
+def _sync_folder(path: Path) -> None:
+    """Until then, a power cut can undo the renaming. Not every system can do it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
