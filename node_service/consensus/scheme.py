@@ -17,9 +17,12 @@ Rounds = Generator[Exchange, list[list[int]], Integers]
 
 
 class Scheme(Protocol):
-    receivers: Mapping[str, int]
-    """The out-neighbours in use, and how many of the latest frames each may still be lacking."""
-    senders: Mapping[str, int]
-    """The in-neighbours in use, and how many frames each may be ahead."""
+    @property
+    def receivers(self) -> Mapping[str, int]:
+        """The out-neighbours in use, and how many of the latest frames each may still be lacking."""
+
+    @property
+    def senders(self) -> Mapping[str, int]:
+        """The in-neighbours in use, and how many frames each may be ahead."""
 
     def agree(self, own: Integers) -> Rounds: ...

@@ -84,10 +84,12 @@ class Model(Protocol):
 
     digest: int
     """A checksum of the node's data."""
-    notes: Sequence[str]
-    """Warnings about it."""
     is_light: bool
     """No step on it takes long, so it needs no thread of its own."""
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """Warnings about the data."""
 
     def prepare(self, seat: Seat, scaled: bool) -> Talk[Cost]:
         """Agree on what the costs have in common. Without `scaled`, u must be x."""

@@ -27,7 +27,9 @@ class SquaredLoss(Regression):
         return 0.5 * float(self.weight * (residuals @ residuals) + self.penalty @ (u * u))
 
     def gradient(self, u: Vector) -> Vector:
-        return self.weight * ((self.design @ u - self._target) @ self.design) + self.penalty * u
+        residuals = self.design @ u - self._target
+        gradient: Vector = self.weight * (residuals @ self.design) + self.penalty * u
+        return gradient
 
     def rounding(self, u: Vector, gradient: Vector) -> float:
         return self.rounding_given(u, self._target_size)

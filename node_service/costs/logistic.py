@@ -99,7 +99,8 @@ class Multinomial(LogLoss):
         misses = np.exp(self._log_probabilities(u))
         misses[self._truth] -= 1
         gradient: Matrix = self.weight * misses.T @ self.design + self.penalty * blocks
-        return (gradient + self._gauge * blocks.mean(axis=0)).ravel()
+        gradient += self._gauge * blocks.mean(axis=0)
+        return gradient.ravel()
 
     def convexity_near(self, u: Vector, radius: float) -> float:
         if self.knows_curvature:
@@ -113,7 +114,8 @@ class Multinomial(LogLoss):
 
         def block(j: int, k: int) -> Matrix:
             hessian = self.hessian(decay * chances[j] * ((j == k) - chances[k]))
-            return hessian + gauge - (j != k) * np.diag(self.penalty)
+            hessian += gauge - (j != k) * np.diag(self.penalty)
+            return hessian
 
         return np.block([[block(j, k) for k in range(self._classes)] for j in range(self._classes)])
 

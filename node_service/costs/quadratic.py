@@ -59,7 +59,8 @@ class Quadratics:
                 return np.array([np.atleast_1d(value) for value in values], dtype=np.float64)
             random = Random(f"{seed}/{key}")
             uniform = np.array([random.random() for _ in range(len(nodes) * width)]).reshape(-1, width)
-            return 1 + (np.floor(5 * uniform) if whole else 4 * uniform)
+            drawn: Matrix = 1 + (np.floor(5 * uniform) if whole else 4 * uniform)
+            return drawn
 
         self.weights = points("weights", problem.weights, 1, whole=True)[:, 0]
         self.centers = points("centers", problem.centers, dimension, whole=True)

@@ -19,7 +19,7 @@ class Checkpoint(Message):
     """Each member's checksum of its data. Empty if the point may be used with any data, as for a refit."""
     step: Count
     x: list[float] = Field(min_length=1)
-    zooms: int = Field(0, ge=0, le=2000)
+    zooms: int = Field(default=0, ge=0, le=2000)
     anchor: list[float] | None = None
     checksum: Count = 0
     """Of the fields above. It is set when the checkpoint is stored."""

@@ -59,10 +59,16 @@ class Stepped(NamedTuple):
     iterate: Iterate
 
 
+class Answered(NamedTuple):
+    """Store this before going on: the others will leave once they hear that this node has it."""
+
+    result: Result
+
+
 class Concluded(NamedTuple):
     """The node has its result, though it may stay a little longer for the others' sake."""
 
     result: Result
 
 
-Effect = Publish | Subscribe | Unsubscribe | Job | Save | Note | Stepped | Concluded
+Effect = Publish | Subscribe | Unsubscribe | Job | Save | Note | Stepped | Answered | Concluded

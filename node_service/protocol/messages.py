@@ -89,6 +89,7 @@ class Status(Message):
     dropped: Count = 0
     """Messages that were malformed or belonged to another epoch."""
     outcome: Outcome | None = None
+    seconds: float | None = None
     extra: dict[str, float] = Field(default_factory=dict)
     """What the model reports for this node alone, such as `output`."""
 
@@ -96,7 +97,6 @@ class Status(Message):
     names: list[str] | None = None
     trace: list[Point] = Field(default_factory=list)
     """Steps since the last status, thinned. The last status of a run covers all of it."""
-    seconds: float | None = None
 
 
 class Plan(Message):

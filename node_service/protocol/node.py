@@ -17,7 +17,7 @@ from node_service.fleet.config import Fleet
 from node_service.graph import listed
 from node_service.protocol.caller import Caller
 from node_service.protocol.checkpoint import Checkpoint
-from node_service.protocol.effects import Concluded, Effect, Job, Note, Save, Subscribe, Unsubscribe
+from node_service.protocol.effects import Answered, Concluded, Effect, Job, Note, Save, Subscribe, Unsubscribe
 from node_service.protocol.herald import Herald
 from node_service.protocol.messages import VERSION, Call, Outcome, Plan, Status
 from node_service.protocol.outbox import Outbox
@@ -116,6 +116,8 @@ class Node:
         try:
             self.worker.job_done(job, now)
             if self._reporter.state != before:
+                if self.worker.has_answered:
+                    self._out.effects.append(Answered(self._reporter.result(None)))
                 self._report(now)
         except Exception as error:  # whatever a job raised: the others must not be left waiting
             self._fail(error, now)
@@ -154,7 +156,8 @@ class Node:
         if self._has_ended or stalled_s < min(1.5 * self.timing.heartbeat_s, give_up_after or math.inf):
             self._holdup = ""
         elif give_up_after and stalled_s >= give_up_after:
-            message = f"{self.name} gave up after {give_up_after:g} s without progress: {self._reporter.holdup(now)}"
+            holdup = self._reporter.holdup(now)
+            message = f"{self.name} gave up after {give_up_after:g} s without progress: {holdup}"
             self.worker.save()
             self._end(Outcome(status="gave_up", message=message), now)
         elif (holdup := self._reporter.holdup(now)) != self._holdup:

@@ -10,10 +10,11 @@ from node_service.protocol.outbox import Outbox
 from node_service.protocol.timing import Timing
 from node_service.protocol.trace import rough
 from node_service.protocol.worker import Worker
-from node_service.result import Result, Traffic
+from node_service.result import Result, Traffic, Verdict
 
 _MOST_LIVE_COORDINATES = 1000
 _MOST_NAMED = 8
+_FAILURES: tuple[Verdict, ...] = ("failed", "bad_input", "gave_up", "stopped")
 
 
 class Reporter:
@@ -72,8 +73,9 @@ class Reporter:
         fields: dict[str, Any] = {"outcome": outcome_of(result), "step": result.steps, "x": result.x or None}
         if answer and result.x:
             fields["extra"] = answer.extra
+        fields["seconds"] = round(result.seconds, 3)
         if is_caller:
-            fields |= {"names": result.names or None, "seconds": round(result.seconds, 4)}
+            fields["names"] = result.names or None
             fields["trace"] = self._worker.trace.whole() if self._fleet.service.telemetry else []
         status = self._status(state, fields)
         telemetry = self._out.telemetry_after(status.encode())
@@ -99,7 +101,7 @@ class Reporter:
         for sender in lacking:
             if max(worker.heard_at[sender], worker.progress_at, self.connected_at) < since:
                 topic = self._out.topics.edge(sender, self._name)
-                return f"{sender} is up, but nothing comes on {topic}; the broker drops that topic, so check its ACL"
+                return f"{sender} is up, but the broker drops its frames on {topic}; check the broker's ACL"
         return f"waiting for a frame from {listed(lacking)}"
 
     def result(self, outcome: Outcome | None) -> Result:
@@ -114,8 +116,8 @@ class Reporter:
         if outcome or not worker.answer:
             assert outcome
             steps = worker.iterate.step if worker.iterate else 0
-            status = outcome.status if outcome.status in ("bad_input", "gave_up", "stopped") else "failed"
-            return Result(status, steps=steps, message=outcome.message, warnings=notes, **common)  # type: ignore[arg-type]
+            status = next((known for known in _FAILURES if known == outcome.status), _FAILURES[0])
+            return Result(status, steps=steps, message=outcome.message, warnings=notes, **common)
         answer, ending = worker.answer, worker.answer.ending
         return Result(
             ending.status,
@@ -142,7 +144,7 @@ class Reporter:
     def _status(self, state: State, fields: dict[str, Any]) -> Status:
         worker = self._worker
         self._count += 1
-        known = {
+        known: dict[str, Any] = {
             "v": VERSION,
             "state": state,
             "id": self._id,

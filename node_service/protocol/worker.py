@@ -61,6 +61,7 @@ class Worker:
     def join(self, plan: Plan, now: float) -> None:
         assert self.model
         memory = self._memory(plan)
+        self._note_progress(now)
         if not self.epoch:
             self._gathered_at = self._saved_at = now
         self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out.frame), False
@@ -79,9 +80,10 @@ class Worker:
             return
         self.job, self._work_s = None, now - self._job_started_at
         self._note_progress(now)
-        for self.iterate in self.journal.steps:
-            self.trace.add(self.iterate)
-            self._out.effects.append(Stepped(self.iterate))
+        for iterate in self.journal.steps:
+            self.iterate = iterate
+            self.trace.add(iterate)
+            self._out.effects.append(Stepped(iterate))
         self.journal.steps.clear()
         match job.outcome:
             case Integers() as own if self.epoch:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from random import SystemRandom
+from typing import NoReturn
 
 import aiomqtt
 
@@ -17,9 +18,10 @@ from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.graph import listed
 from node_service.protocol.checkpoint import Checkpoint
-from node_service.protocol.effects import Concluded, Job, Note, Save, Stepped, Unsubscribe
+from node_service.protocol.effects import Answered, Concluded, Job, Note, Save, Stepped, Unsubscribe
 from node_service.protocol.messages import WILL
 from node_service.protocol.node import Node
+from node_service.protocol.timing import Timing
 from node_service.protocol.topics import Topics
 from node_service.result import Result
 from node_service.runtime.connection import Connection
@@ -83,11 +85,14 @@ class NodeService:
         """Raises BadInput if the broker will not have this node. Cancelling it is like `stop`."""
         self._jobs = Jobs(self._name, self._job_done)
         self._begin(self._folder.checkpoint() if self._folder else None)
-        chores = [asyncio.create_task(chore) for chore in (self._connection.keep_up(), self._keep_time())]
+        chores: list[asyncio.Task[Result]] = [
+            asyncio.create_task(self._connection.keep_up()),
+            asyncio.create_task(self._keep_time()),
+        ]
         try:
-            done, _ = await asyncio.wait([self._over, *chores], return_when=asyncio.FIRST_COMPLETED)
-            result: Result = (self._over if self._over in done else done.pop()).result()
-            return result
+            ends: list[asyncio.Future[Result]] = [self._over, *chores]
+            await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+            return next(end for end in ends if end.done()).result()
         finally:
             self.stop()
             self._jobs.close()
@@ -129,18 +134,22 @@ class NodeService:
     def _job_done(self, job: Job) -> None:
         self._tell(self._node.job_done, job)
 
-    async def _keep_time(self) -> None:
+    async def _keep_time(self) -> NoReturn:
         timing = self._node.timing
         while True:
             await asyncio.sleep(timing.tick_s)
             self._tell(self._node.tick)
-            if self._is_connected and not (self._node.has_seen_own_status or self._node.worker.epoch):
-                self._unechoed_s += timing.tick_s
-                if self._unechoed_s > max(_ECHO_HEARTBEATS * timing.heartbeat_s, _ECHO_AT_LEAST_S):
-                    raise BadInput(
-                        f"the broker at {self._endpoint.url} silently drops {self._topics.status(self._name)}; "
-                        f"its access list (ACL) must let this login read and write the topics of {self._name}"
-                    )
+            self._check_echo(timing)
+
+    def _check_echo(self, timing: Timing) -> None:
+        """A broker denies in silence. But a node subscribes to its own status, and so can tell."""
+        if self._is_connected and not (self._node.has_seen_own_status or self._node.worker.epoch):
+            self._unechoed_s += timing.tick_s
+        if self._unechoed_s > max(_ECHO_HEARTBEATS * timing.heartbeat_s, _ECHO_AT_LEAST_S):
+            raise BadInput(
+                f"the broker at {self._endpoint.url} silently drops {self._topics.status(self._name)}; "
+                f"its access list (ACL) must let this login read and write the topics of {self._name}"
+            )
 
     def _tell(self, event: Callable[..., None], *arguments: object) -> None:
         if self._over.done():
@@ -167,6 +176,9 @@ class NodeService:
                 case Save(checkpoint):
                     if self._folder:
                         self._folder.save(checkpoint)
+                case Answered(result):
+                    if self._folder:
+                        self._folder.save_result(result)
                 case Concluded(result):
                     self._conclude(result)
                 case _:

@@ -8,7 +8,17 @@ from functools import partial
 from node_service.costs.cost import Model
 from node_service.fleet.config import Fleet
 from node_service.protocol.checkpoint import Checkpoint
-from node_service.protocol.effects import Concluded, Job, Note, Publish, Save, Stepped, Subscribe, Unsubscribe
+from node_service.protocol.effects import (
+    Answered,
+    Concluded,
+    Job,
+    Note,
+    Publish,
+    Save,
+    Stepped,
+    Subscribe,
+    Unsubscribe,
+)
 from node_service.protocol.messages import WILL
 from node_service.protocol.node import Node
 from node_service.protocol.topics import Topics
@@ -56,6 +66,8 @@ class Simulation:
         """Those that are running."""
         self.checkpoints: dict[str, Checkpoint | None] = {}
         self.results: dict[str, Result] = {}
+        self.stored: dict[str, Result] = {}
+        """The last answer that each node wrote to its state folder."""
         self.notes: dict[str, Note] = {}
         """The last of each node."""
         self.job_s = 0.0
@@ -127,8 +139,10 @@ class Simulation:
                 case Note():
                     self.notes[name] = effect
                     log.debug("%.3f s, %s: %s", network.now, name, effect.text)
+                case Answered(result):
+                    self.stored[name] = result
                 case Concluded(result):
                     self.results[name] = result
-        if node.is_finished and (result := node.result):
-            self.results[name] = result
+        if node.is_finished and node.result:
+            self.results[name] = node.result
             self.kill(name, with_will=False)

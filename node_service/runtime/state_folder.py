@@ -21,6 +21,7 @@ class StateFolder:
     def __init__(self, path: Path, node: str) -> None:
         self._checkpoint, self._result = path / "checkpoint.json", path / "result.json"
         self._draft = path / f".{node}.draft"
+        self._saved: tuple[object, ...] = ()
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._draft.touch()
@@ -48,6 +49,9 @@ class StateFolder:
 
     def save_result(self, result: Result) -> None:
         """An answer that a failure would replace is kept as last-answer.json."""
+        if (gist := (result.status, result.x, result.message, result.seconds)) == self._saved:
+            return
+        self._saved = gist
         if result.status != "converged":
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
                 if json.loads(last := self._result.read_bytes())["status"] == "converged":

@@ -1,0 +1,50 @@
+# Each target makes the virtual environment that it needs, from pinned versions.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+BASE = $(VENV)/.base
+DEV = $(VENV)/.dev
+
+.PHONY: demo test lint test-faults fuzz pins
+
+demo: $(BASE)
+	$(BIN)/zoomq run examples/diabetes/fleet.toml
+
+test: $(DEV)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: $(DEV)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# SEEDS=17 replays one seed.
+SEEDS ?= 0-9999
+test-faults: $(DEV)
+	$(BIN)/python -m tests.faults.scenarios $(SEEDS)
+
+SECONDS ?= 60
+fuzz: $(DEV)
+	$(BIN)/python -m pip install --quiet atheris
+	$(BIN)/python -m tests.fuzz -max_total_time=$(SECONDS)
+
+pins: $(DEV)
+	$(BIN)/python -m pip install --quiet uv
+	$(COMPILE) --output-file requirements/base.txt
+	$(COMPILE) --output-file requirements/dev.txt --all-extras --group dev --constraint requirements/base.txt
+COMPILE = $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("ZoomQ needs Python 3.11 or newer; try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV)/bin; exit 1; }
+
+$(BASE): requirements/base.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $< --editable .
+	touch $@
+
+$(DEV): requirements/dev.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $< --editable .
+	touch $@ $(BASE)
+
+include deploy/targets.mk benchmarks/targets.mk
