@@ -3,9 +3,9 @@
 import asyncio
 import logging
 import re
-import signal
+import sys
 from collections.abc import Coroutine
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,6 +19,7 @@ from node_service.monitor.extras import require_extra
 from node_service.monitor.reference import read_reference
 from node_service.result import Result
 from node_service.runtime.endpoint import Endpoint
+from node_service.runtime.event_loop import on_stop_signals, run_loop
 
 T = TypeVar("T")
 log = logging.getLogger("zoomq")
@@ -48,11 +49,16 @@ def command(
     fleet = load(fleet_file)
     endpoint = Endpoint.of(fleet, broker)
     aggregator = Aggregator(fleet, read_reference(reference) if reference else None, wait_for_next)
-    if web is None:
-        exit_with(_until_stopped(_first_result(aggregator, endpoint)) or _STOPPED, as_json)
-    host, port = _address(web)
-    require_extra("web")
-    _until_stopped(_serve(aggregator, endpoint, host, port, as_json))
+    if web is not None:
+        host, port = _address(web)
+        require_extra("web")
+        run_loop(_until_signal(_serve(aggregator, endpoint, host, port, as_json)))
+        return
+    ending = run_loop(_until_signal(_first_result(aggregator, endpoint)))
+    if isinstance(ending, Result):
+        exit_with(ending, as_json)
+    print_result(_STOPPED, as_json)
+    sys.exit(128 + ending)
 
 
 async def _first_result(aggregator: Aggregator, endpoint: Endpoint) -> Result:
@@ -73,22 +79,12 @@ async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: in
             print_result(result, as_json)
 
 
-def _until_stopped(work: Coroutine[None, None, T]) -> T | None:
-    """Run `work`, and give None if Ctrl-C or SIGTERM comes first."""
-
-    async def stoppable() -> T:
-        task = asyncio.create_task(work)
-        with suppress(NotImplementedError):  # on Windows, where Ctrl-C is the only way
-            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
-        return await task
-
-    # aiomqtt needs the selector loop, which is not the default on Windows.
-    with (
-        suppress(KeyboardInterrupt, asyncio.CancelledError),
-        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
-    ):
-        return runner.run(stoppable())
-    return None
+async def _until_signal(work: Coroutine[None, None, T]) -> T | int:
+    """What `work` gives, or else the signal that came first."""
+    task = asyncio.create_task(work)
+    with on_stop_signals(lambda: task.cancelling() or task.cancel()) as signals:
+        await asyncio.wait([task])
+    return signals[0] if task.cancelled() else task.result()
 
 
 def _address(text: str) -> tuple[str, int]:

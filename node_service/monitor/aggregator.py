@@ -161,7 +161,7 @@ class Aggregator:
         if not self._may_have_ended or now < self._settled_at:
             return
         self._may_have_ended = False
-        group = endings.complete_set(self._finals | self._roster.stranded(), self.fleet.graph.nodes)
+        group = endings.complete_set(self._finals, self.fleet.graph.nodes, self._roster.lost())
         if group and endings.spokesman(group).answer not in self._known_answers:
             self._on_answer(group, now)
         elif not self._run.result and not self._roster.working():
@@ -181,7 +181,7 @@ class Aggregator:
         )
         if superseded:  # the next run is gathering already
             if self._witnessed:
-                self._report(endings.answer_of(group, self._run.names))
+                self._report(endings.answer_of(group, self.fleet.graph.nodes, self._run.names))
             self._begin_run(now)
             return
         if last.tag != self._run.tag and not self._run.is_continued_by(group):
@@ -189,7 +189,7 @@ class Aggregator:
         self._run.enter_epoch(last.tag, group)
         self._measure_without(last.outcome.excluded if last.outcome else ())
         self._run.follow(last, self._yardstick)
-        self._end_run(endings.answer_of(group, self._run.names))
+        self._end_run(endings.answer_of(group, self.fleet.graph.nodes, self._run.names))
 
     def _on_failure(self, node: str, outcome: Outcome | None) -> None:
         # Whoever is "done" has not started since an earlier run.

@@ -33,7 +33,7 @@ def describe_nodes(roster: Roster, run: Run, yardstick: Yardstick | None) -> lis
 
 def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: float) -> Summary:
     if run.result:
-        return _summarize_result(run.result)
+        return _summarize_result(run.result, len(nodes))
     working = roster.working()
     if not working:
         return _summarize_idle(nodes)
@@ -110,8 +110,6 @@ def _is_left_over(report: Report, run: Run) -> bool:
 
 
 def _state(node: str, report: Report | None, roster: Roster, run: Run) -> tuple[NodeState, str]:
-    if run.result and node in run.result.nodes and report and report.at_work:
-        return "done", ""
     if node in (run.result.excluded if run.result else roster.evicted):
         return "evicted", "its data is left out"
     if node in roster.mismatches:
@@ -174,10 +172,10 @@ def _summarize_idle(nodes: Sequence[NodeView]) -> Summary:
     return Summary("idle", "No node is running", f"There is no complete answer: {_causes(nodes)}.")
 
 
-def _summarize_result(result: Result) -> Summary:
+def _summarize_result(result: Result, fleet_size: int) -> Summary:
     if result.status != "converged":
         return Summary("failed", f"No answer: {result.status.replace('_', ' ')}", result.message)
-    detail = f"{counted(len(result.nodes), 'node')} agreed in {result.seconds:.2f} s."
+    detail = f"{counted(fleet_size - len(result.excluded), 'node')} agreed in {result.seconds:.2f} s."
     if result.excluded:
         detail += f" The data of {listed(result.excluded)} is not in the answer."
     return Summary("converged", f"Converged in {counted(result.steps, 'step')}", detail)

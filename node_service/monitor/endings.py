@@ -3,34 +3,45 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import cast, get_args
 
+from node_service.graph import listed
 from node_service.monitor.text import printable
 from node_service.protocol.messages import Outcome, Status
 from node_service.result import Result, Traffic, Verdict
 
 
-def complete_set(finals: Mapping[str, Status], nodes: Sequence[str]) -> dict[str, Status] | None:
-    """The statuses that share one answer and cover every node which that answer does not exclude."""
+def complete_set(
+    finals: Mapping[str, Status], nodes: Sequence[str], lost: Collection[str]
+) -> dict[str, Status] | None:
+    """The "done" statuses that share one answer, once no more of them can be expected.
+
+    A node says "done" only when every member has held the answer, so a `lost` one need not confirm it.
+    """
     groups: dict[int, dict[str, Status]] = {}
     for node in nodes:
         if node in finals:
             groups.setdefault(finals[node].answer, {})[node] = finals[node]
     for group in groups.values():
-        outcome = next((status.outcome for status in group.values() if status.state == "done"), None)
-        if outcome and group.keys() >= set(nodes).difference(outcome.excluded):
+        outcome = next((status.outcome for status in group.values() if status.outcome), None)
+        if outcome and group.keys() >= set(nodes).difference(outcome.excluded, lost):
             return group
     return None
 
 
 def spokesman(group: Mapping[str, Status]) -> Status:
     """The caller's status, which has the names and the trace; failing that, any."""
-    return max(group.values(), key=lambda status: (status.names is not None, status.state == "done"))
+    return max(group.values(), key=lambda status: (status.outcome is not None, status.names is not None))
 
 
-def answer_of(group: Mapping[str, Status], names: Sequence[str]) -> Result:
+def answer_of(group: Mapping[str, Status], nodes: Sequence[str], names: Sequence[str]) -> Result:
     """The result of a `complete_set`. `names` serve if the caller's last status has none."""
     status = spokesman(group)
     outcomes = [own.outcome for own in group.values() if own.outcome]
     outcome, x = status.outcome or outcomes[0], status.x or []
+    warnings = list(dict.fromkeys(printable(warning) for own in outcomes for warning in own.warnings))
+    if unheard := [node for node in nodes if node not in group and node not in outcome.excluded]:
+        warnings.append(
+            f"{listed(unheard)} had the answer and then went offline; the totals lack their traffic"
+        )
     return Result(
         status=_verdict(outcome),
         names=labels([printable(name) for name in status.names or names], len(x)),
@@ -38,14 +49,13 @@ def answer_of(group: Mapping[str, Status], names: Sequence[str]) -> Result:
         error_bound=outcome.error_bound,
         certified=outcome.certified,
         steps=status.step,
-        # A node that was lost with the answer in hand has reported only its checksum.
-        nodes={node: {**own.extra, "x": own.x or x} for node, own in group.items()},
+        nodes={node: {**own.extra, "x": own.x or []} for node, own in group.items()},
         excluded=[printable(node) for node in outcome.excluded],
         traffic=_total(own.sent for own in group.values()),
         telemetry=_total(own.telemetry for own in group.values()),
         seconds=max(own.seconds or 0.0 for own in group.values()),
         message=printable(outcome.message),
-        warnings=list(dict.fromkeys(printable(warning) for own in outcomes for warning in own.warnings)),
+        warnings=warnings,
     )
 
 

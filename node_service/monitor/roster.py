@@ -99,10 +99,9 @@ class Roster:
         reports = self.reports.items()
         return {node: report.status for node, report in reports if report.at_work and node not in self.away}
 
-    def stranded(self) -> dict[str, Status]:
-        """The nodes that had an answer, and were lost before they could say "done"."""
-        reports = self.reports.items()
-        return {node: r.status for node, r in reports if r.offline and r.status.state == "answered"}
+    def lost(self) -> set[str]:
+        """The nodes whose last word is their will."""
+        return {node for node, report in self.reports.items() if report.offline}
 
     def _speaks_our_version(self, node: str, payload: bytes) -> bool:
         version = _Versioned.decode(payload).v

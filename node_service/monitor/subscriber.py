@@ -29,5 +29,5 @@ async def subscribe(endpoint: Endpoint, aggregator: Aggregator) -> NoReturn:
         except aiomqtt.MqttError as error:
             if refusal := endpoint.refusal(error):
                 raise refusal from None
-            aggregator.disconnected(f"No connection to {endpoint.url}; trying again.")
+            aggregator.disconnected(f"No connection to {endpoint.url} ({error}); trying again.")
         await asyncio.sleep(_RETRY_S)

@@ -78,6 +78,7 @@ class _Routes:
             "model": fleet.problem.model,
             "method": fleet.solver.method,
             "consensus": fleet.solver.consensus,
+            "telemetry": fleet.service.telemetry,
             "nodes": graph.nodes,
             "positions": positions(graph),
             "edge_count": len(edges),

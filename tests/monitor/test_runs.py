@@ -83,7 +83,17 @@ def test_a_node_that_dies_with_the_answer_in_hand_does_not_block_the_result(runn
     running.status("c", "answered")
     running.will("c")
     running.finish("ab")
-    assert [result.nodes["c"] for result in running.results()] == [{"x": [4.0]}]
+    (result,) = running.results()
+    assert (result.x, list(result.nodes)) == ([4.0], ["a", "b"])
+    assert result.warnings[0].startswith("c had the answer and then went offline")
+
+
+def test_a_late_monitor_finds_the_answer_though_a_will_has_replaced_one_status():
+    stage = Stage()
+    stage.finish("ab")
+    stage.will("c")
+    assert [result.x for result in stage.settle().results()] == [[4.0]]
+    assert stage.summary.detail.startswith("3 nodes agreed")
 
 
 def test_each_refit_is_reported_once_even_if_they_overlap(running):

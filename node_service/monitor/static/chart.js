@@ -27,7 +27,7 @@ export function drawChart({ history }) {
       showlegend: false,
     },
   ];
-  Plotly.react(byId("chart"), traces, layout(history), { displayModeBar: false });
+  Plotly.react(byId("chart"), traces, layout(history, curves), { displayModeBar: false });
 }
 
 /** e[k] where the optimum is known; else what the solver can tell of its own error. */
@@ -58,11 +58,24 @@ function regroupingLines(history) {
     .map(({ step }) => ({ type: "line", x0: step, x1: step, yref: "paper", y0: 0, y1: 1, line, label }));
 }
 
-function layout(history) {
+/** Whole powers of ten around `values`, with about `ticks` of them labelled. */
+function decades(values, ticks) {
+  const logs = values.filter((value) => value > 0).map(Math.log10);
+  if (!logs.length) return { range: [-1, 1], dtick: 1 };
+  const low = Math.floor(Math.min(...logs) + 1e-9);
+  const high = Math.max(Math.ceil(Math.max(...logs) - 1e-9), low + 1);
+  const margin = (high - low) / (8 * ticks);
+  return { range: [low - margin, high + margin], tick0: high, dtick: Math.ceil((high - low) / ticks) };
+}
+
+function layout(history, curves) {
+  const errors = curves.flatMap(({ samples, key }) => samples.map((sample) => sample[key]));
+  const levels = history.map((sample) => sample.delta);
   // Fixed ranges let a finger scroll the page instead of dragging the chart.
   const axis = { gridcolor: color("line"), zeroline: false, fixedrange: true, automargin: true };
-  const powers = { exponentformat: "power", minexponent: 1, minorloglabels: "complete", tickfont: { size: 10 } };
+  const powers = { exponentformat: "power", minexponent: 1, tickfont: { size: 10 } };
   const logAxis = { ...axis, ...powers, type: "log", ticklabelstandoff: 6 };
+  const legend = { orientation: "h", xref: "container", x: 1, xanchor: "right", y: 1, yanchor: "bottom" };
   const steps = history.at(-1).step - history[0].step;
   return {
     margin: { l: 52, r: 6, t: 6, b: 36 },
@@ -70,12 +83,12 @@ function layout(history) {
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: color("quiet") },
     showlegend: true,
-    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", itemclick: false, font: { size: 11 } },
+    legend: { ...legend, itemclick: false, font: { size: 11 } },
     hovermode: "x unified",
     hoverlabel: { bgcolor: color("card"), bordercolor: color("line"), font: { color: color("text") } },
     xaxis: { ...axis, anchor: "y2", title: { text: "step k", standoff: 6 }, dtick: steps < 8 ? 1 : undefined },
-    yaxis: { ...logAxis, domain: [0.3, 1], nticks: 8, title: { text: "error", standoff: 6 } },
-    yaxis2: { ...logAxis, domain: [0, 0.22], nticks: 4, title: { text: "Δ", standoff: 6 } },
+    yaxis: { ...logAxis, ...decades(errors, 7), domain: [0.3, 1], title: { text: "error", standoff: 6 } },
+    yaxis2: { ...logAxis, ...decades(levels, 3), domain: [0, 0.22], title: { text: "Δ", standoff: 6 } },
     shapes: regroupingLines(history),
   };
 }

@@ -8,7 +8,9 @@ export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1
 
 export function scientific(number) {
   if (number === null) return UNKNOWN;
-  return number === 0 ? "0" : number.toExponential(2).replace("e+", "e").replace(/e0$/, "");
+  const rounded = Number(number.toPrecision(3));
+  const isPlain = rounded === 0 || (rounded >= 0.01 && rounded < 1e4);
+  return isPlain ? String(rounded) : rounded.toExponential().replace("e+", "e").replace("e-", "e−");
 }
 
 export const precise = (number) => number.toPrecision(7).replace(/^-/, "−");

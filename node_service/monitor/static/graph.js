@@ -56,8 +56,9 @@ export class Graph {
       counts.set(node.state, (counts.get(node.state) ?? 0) + 1);
     }
     // In a large fleet nearly everyone waits for someone, so only the waits for the culprit are drawn.
-    const waits = nodes
-      .flatMap((node) => node.waiting_for.map((sender) => [sender, node.name]))
+    const awaited = new Map(nodes.map((node) => [node.name, node.waiting_for]));
+    const waits = this.#fleet.edges
+      .filter(([sender, receiver]) => awaited.get(receiver)?.includes(sender))
       .filter(([sender]) => nodes.length <= MOST_LABELS || holdups.has(sender));
     this.#waits.setAttribute("d", this.#path(waits));
     const entry = ([state, count]) => html("li", { class: "state", "data-state": state }, `${count} ${state}`);

@@ -10,6 +10,7 @@ const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "do
 export function showFleet(fleet) {
   const solver = `${METHODS[fleet.method] ?? fleet.method} with ${SCHEMES[fleet.consensus] ?? fleet.consensus}`;
   setText("fleet-name", fleet.name);
+  setText("no-steps", fleet.telemetry ? "No steps have been reported yet." : "The fleet file turns telemetry off.");
   setText("fleet-facts", [counted(fleet.nodes.length, "node"), `${fleet.model} model`, solver].join(" · "));
 }
 
@@ -40,9 +41,9 @@ function figures(state) {
   const missing = state.nodes.length - present;
   const regroupings = state.history.filter((sample) => sample.regrouped).length;
   return [
-    ["Step", whole(state.step), regroupings ? `regrouped ${counted(regroupings, "time")}` : "of this run"],
+    ["Step", whole(state.step), regroupings ? `regrouped ${counted(regroupings, "time")}` : "as last reported"],
     errorFigure(state),
-    ["Quantization level Δ", scientific(state.delta), counted(state.zooms, "zoom")],
+    ["Quantization level Δ", scientific(state.delta), state.delta ? counted(state.zooms, "zoom") : "not reported"],
     ["Nodes", `${present} of ${state.nodes.length}`, missing ? `${missing} not taking part` : "all taking part"],
     ["Payload", bytes(state.traffic.payload_bytes), `in ${counted(state.traffic.messages, "message")}`],
   ];

@@ -35,10 +35,16 @@ function nodeRow(node, columns) {
   );
 }
 
+function accuracy({ error_bound, certified }) {
+  if (error_bound === null) return "";
+  return `${certified ? "proven" : "estimated"} to lie within ${scientific(error_bound)} of the optimum`;
+}
+
 export function showCoefficients({ names, x, unknowns, result }) {
   const isAnswer = result?.status === "converged";
   const remarks = [
     x.length && !isAnswer && (result ? "where it stopped, not an answer" : "so far, not yet the answer"),
+    isAnswer && accuracy(result),
     unknowns > x.length && `the first ${x.length} of ${whole(unknowns)}`,
   ];
   setText("x-title", isAnswer ? "Answer" : "Coefficients");

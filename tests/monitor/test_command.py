@@ -1,0 +1,76 @@
+"""`zoomq monitor` as a process, beside a real broker and fleet."""
+
+import json
+import signal
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+from node_service.cli.monitor import command
+from node_service.errors import BadInput
+from tests.monitor.live import OPTIMUM, LiveFleet
+from tests.support import ROOT, Mosquitto, zoomq
+
+
+def result_of(process):
+    exit_code, output = process.finish()
+    assert exit_code == 0
+    # Each process keeps its own time, and a last status cannot count all of itself.
+    return {key: value for key, value in json.loads(output).items() if key not in ("seconds", "telemetry")}
+
+
+def test_early_late_and_next_monitors_report_what_the_run_does(live):
+    live.broker.kill()
+    early = live.start("monitor", "--json")
+    early.says("Waiting for the broker")
+    live.broker.start()
+    early.says("Waiting for the fleet")
+
+    first = result_of(live.start("run", "--json"))
+    assert first["x"] == pytest.approx([OPTIMUM], rel=1e-4)
+    late, patient = live.start("monitor", "--json"), live.start("monitor", "--json", "--next")
+    assert result_of(early) == result_of(late) == first
+
+    patient.says("Waiting for the next run")
+    live.move_optimum_to(-1.0)
+    second = result_of(live.start("run", "--json"))
+    assert second["x"] == pytest.approx([-1.0], rel=1e-3)
+    assert result_of(patient) == second
+
+
+def test_it_follows_a_run_through_a_broker_restart(live):
+    live.allow(3)
+    monitor, run = live.start("monitor", "--json"), live.start("run", "--json")
+    monitor.says("busy with their own costs")
+    live.broker.kill()
+    monitor.says("Waiting for the broker")
+    live.broker.start()
+    live.allow()
+    assert result_of(monitor) == result_of(run)
+
+
+def test_sigterm_before_an_answer_is_a_clean_exit(live):
+    monitor = live.start("monitor", "--json")
+    monitor.says("Waiting for the fleet")
+    monitor.popen.terminate()
+    exit_code, output = monitor.finish()
+    assert (exit_code, json.loads(output)["status"]) == (128 + signal.SIGTERM, "stopped")
+
+
+def test_a_refused_login_is_named(tmp_path):
+    with Mosquitto(tmp_path, "allow_anonymous false") as broker, LiveFleet(tmp_path, broker) as live:
+        monitor = zoomq("monitor", live.file, "--broker", broker.url)
+    assert monitor.returncode == 2
+    assert "refused an anonymous login" in monitor.stderr
+
+
+@pytest.mark.parametrize(
+    ("address", "remedy"),
+    [("0", "zoomq[web]"), ("eighty", "give a port"), ("localhost:99999", "give a port")],
+)
+def test_a_dashboard_that_cannot_be_served_is_bad_input(monkeypatch, address, remedy):
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    error = CliRunner().invoke(command, [str(ROOT / "examples/paper.toml"), "--web", address]).exception
+    assert isinstance(error, BadInput)
+    assert remedy in str(error)
