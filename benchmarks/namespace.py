@@ -20,4 +20,4 @@ def enter() -> None:
 
 def wire_bytes() -> int:
     """All IP packets so far, with their headers, each counted once."""
-    return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+    return int(psutil.net_io_counters(pernic=True)["lo"].bytes_sent)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -11,12 +12,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 ROOT = Path(__file__).parent.parent
-PATIENCE_S = 4 * 3600  # the paper's method in full is the longest run
+_PATIENCE_S = 600
+_MOST_ERROR_CHARACTERS = 3000
 
 Command = Sequence[object]
+Report = dict[str, Any]
 
 
 class Process:
@@ -54,16 +57,33 @@ class Process:
         self._output.close()
         self._errors.close()
 
-    def report(self, exit_code: int = 0) -> dict[str, Any]:
-        """Wait for the end, and merge the objects that the process printed."""
-        if self._child.wait(PATIENCE_S) != exit_code:
-            self._errors.seek(0)
-            raise RuntimeError(f"{self._command} ended with {self._child.returncode}:\n{self._errors.read()}")
-        self._output.seek(0)
-        return merged(self._output.read())
+    def has_ended(self, exit_code: int = 0) -> bool:
+        """Raises if it has ended with another status."""
+        if self._child.poll() not in (None, exit_code):
+            raise RuntimeError(f"ended with status {self._child.returncode}: {self}")
+        return self._child.returncode is not None
+
+    def report(self, exit_code: int = 0) -> Report:
+        return reports([self], exit_code)[0]
+
+    def output(self) -> str:
+        return _written_to(self._output)
+
+    def __str__(self) -> str:
+        return f"{shlex.join(self._command)}\n{_written_to(self._errors)[-_MOST_ERROR_CHARACTERS:]}"
 
 
-def merged(json_lines: str) -> dict[str, Any]:
+def reports(processes: Sequence[Process], exit_code: int = 0) -> list[Report]:
+    """Wait for all to end. One that fails ends the wait, since the others would wait for it for ever."""
+    deadline = time.monotonic() + _PATIENCE_S
+    while running := [process for process in processes if not process.has_ended(exit_code)]:
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"still running after {_PATIENCE_S} s: {running[0]}")
+        time.sleep(0.05)
+    return [merged(process.output()) for process in processes]
+
+
+def merged(json_lines: str) -> Report:
     return {key: value for line in json_lines.splitlines() for key, value in json.loads(line).items()}
 
 
@@ -98,3 +118,8 @@ def wait_for_port(port: int) -> None:
             return attempt.connect_ex(("127.0.0.1", port)) == 0
 
     wait_until(is_listening, f"a listener on port {port}")
+
+
+def _written_to(file: IO[str]) -> str:
+    file.seek(0)
+    return file.read()

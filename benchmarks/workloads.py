@@ -16,6 +16,7 @@ from benchmarks.regression import Array, Regression
 
 TOLERANCE = 1e-6
 SEED = 0
+FLEET_NAME = "bench"
 _L2 = 0.01
 
 Edges = list[tuple[int, int]]
@@ -23,7 +24,6 @@ Edges = list[tuple[int, int]]
 
 @dataclass(frozen=True)
 class Workload:
-    name: str
     pooled: Regression
     nodes: int
     edges: Edges
@@ -55,11 +55,11 @@ class Workload:
 
 
 def ridge() -> Workload:
-    return _twenty_nodes("ridge", "linear", *datasets.load_diabetes(return_X_y=True))
+    return _twenty_nodes("linear", *datasets.load_diabetes(return_X_y=True))
 
 
 def logistic() -> Workload:
-    return _twenty_nodes("logistic", "logistic", *datasets.load_breast_cancer(return_X_y=True))
+    return _twenty_nodes("logistic", *datasets.load_breast_cancer(return_X_y=True))
 
 
 def many_nodes(nodes: int) -> Workload:
@@ -68,7 +68,7 @@ def many_nodes(nodes: int) -> Workload:
         20 * nodes, 10, effective_rank=3, noise=0.1, random_state=SEED
     )
     pooled = Regression("linear", scale(features), scale(target), _L2)
-    return Workload(f"{nodes} nodes", pooled, nodes, ring_with_chords(nodes))
+    return Workload(pooled, nodes, ring_with_chords(nodes))
 
 
 def ring_with_chords(nodes: int) -> Edges:
@@ -88,7 +88,7 @@ def write_fleet(
 ) -> Path:
     names = node_names(nodes)
     (folder / "links.txt").write_text("".join(f"{names[a]} {names[b]}\n" for a, b in edges))
-    lines = ['name = "bench"', "[network]", 'file = "links.txt"']
+    lines = [f'name = "{FLEET_NAME}"', "[network]", 'file = "links.txt"']
     for section, keys in (("problem", problem), ("solver", solver)):
         lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
     path = folder / "fleet.toml"
@@ -105,8 +105,6 @@ def checked_error(answers: ArrayLike, optimum: Array, tolerance: float = TOLERAN
     return error
 
 
-def _twenty_nodes(name: str, model: str, features: Array, target: Array) -> Workload:
+def _twenty_nodes(model: str, features: Array, target: Array) -> Workload:
     with_constant = np.column_stack([scale(features), np.ones(len(target))])
-    return Workload(
-        name, Regression(model, with_constant, target.astype(float), _L2), 20, ring_with_chords(20)
-    )
+    return Workload(Regression(model, with_constant, target.astype(float), _L2), 20, ring_with_chords(20))

@@ -6,7 +6,17 @@ import numpy as np
 
 from benchmarks.namespace import wire_bytes
 from benchmarks.peers.tuning import Tuning, mixing_weights
-from benchmarks.processes import ROOT, Process, merged, probed, scratch_folder, started, wait_for_port
+from benchmarks.processes import (
+    ROOT,
+    Process,
+    Report,
+    merged,
+    probed,
+    reports,
+    scratch_folder,
+    started,
+    wait_for_port,
+)
 from benchmarks.trial import Trial
 from benchmarks.workloads import Workload, checked_error
 
@@ -38,9 +48,9 @@ def flower(workload: Workload, tuning: Tuning) -> Trial:
         wait_for_port(_FLOWER_PORT)
         bytes_before, launched_at = wire_bytes(), time.monotonic()
         with started(commands, **_QUIET_FLOWER) as clients:
-            answer = server.report()
-            reports = [answer | client.report() for client in clients]
-    return _trial(workload, tuning, reports, wire_bytes() - bytes_before, launched_at)
+            answer, *own = reports([server, *clients])
+    nodes = [answer | report for report in own]  # the memory is the client's, not the server's
+    return _trial(workload, tuning, nodes, wire_bytes() - bytes_before, launched_at)
 
 
 def disropt(workload: Workload, tuning: Tuning) -> Trial:
@@ -55,19 +65,19 @@ def disropt(workload: Workload, tuning: Tuning) -> Trial:
         bytes_before, launched_at = wire_bytes(), time.monotonic()
         with Process([*mpirun, "--output-filename", f"{folder}/out:nocopy", *agent], **_OPEN_MPI) as job:
             job.report()
-        reports = [merged(output.read_text()) for output in folder.glob("out/*/rank.*/stdout")]
-    return _trial(workload, tuning, reports, wire_bytes() - bytes_before, launched_at)
+        nodes = [merged(output.read_text()) for output in folder.glob("out/*/rank.*/stdout")]
+    return _trial(workload, tuning, nodes, wire_bytes() - bytes_before, launched_at)
 
 
-def _trial(workload: Workload, tuning: Tuning, reports: list[dict], sent: int, launched_at: float) -> Trial:
-    if len(reports) != workload.nodes:
-        raise RuntimeError(f"only {len(reports)} of {workload.nodes} nodes reported")
+def _trial(workload: Workload, tuning: Tuning, nodes: list[Report], sent: int, launched_at: float) -> Trial:
+    if len(nodes) != workload.nodes:
+        raise RuntimeError(f"only {len(nodes)} of {workload.nodes} nodes reported")
     return Trial(
         rounds=tuning.rounds,
-        messages=sum(report["messages"] for report in reports),
+        messages=sum(report["messages"] for report in nodes),
         wire_bytes=sent,
-        solve_s=max(report["seconds"] for report in reports),
-        start_s=min(report["gathered_at"] for report in reports) - launched_at,
-        peak_bytes=max(report["peak_bytes"] for report in reports),
-        error=checked_error([report["x"] for report in reports], workload.optimum),
+        solve_s=max(report["seconds"] for report in nodes),
+        start_s=min(report["gathered_at"] for report in nodes) - launched_at,
+        peak_bytes=max(report["peak_bytes"] for report in nodes),
+        error=checked_error([report["x"] for report in nodes], workload.optimum),
     )

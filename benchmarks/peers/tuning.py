@@ -1,6 +1,6 @@
 """Each peer's best settings, found on a numpy model of its rounds.
 
-The search knows the optimum, which no user does. The real run must then reach the tolerance in as many rounds.
+The search knows the optimum, which no user does. The real run must then succeed in as many rounds.
 """
 
 from collections.abc import Callable, Iterator
