@@ -7,9 +7,8 @@ import click
 
 from node_service.errors import BadInput
 from node_service.fleet.drafting import Draft, draft_for, try_out
+from node_service.fleet.files import TABLE_ENDING
 from node_service.limits import MAX_NODES
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx")
 
 
 @click.command("init")
@@ -71,9 +70,9 @@ def _tables_at(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     # Hidden files and a spreadsheet's lock files are not data.
-    tables = [entry for entry in path.glob("[!.~]*") if entry.suffix.lower() in _TABLE_SUFFIXES]
+    tables = [entry for entry in path.glob("[!.~]*") if TABLE_ENDING.search(entry.name)]
     if not tables:
-        raise BadInput(f"{path} holds no table ({', '.join(_TABLE_SUFFIXES)}); name the files themselves")
+        raise BadInput(f"{path} holds no table, such as a .csv or .xlsx; name the files themselves")
     return tables
 
 

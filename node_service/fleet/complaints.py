@@ -14,6 +14,9 @@ from node_service.errors import BadInput
 NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.', and do not begin with '-' or '.'"
 
 _SECRETS = {"username", "password", "password_file", "ca_file"}
+# What pandas, R and scikit-learn call our keys.
+_SYNONYMS = {"sep": "delimiter", "na_values": "missing_values", "header": "columns", "names": "columns"}
+_SYNONYMS |= {"alpha": "l2", "lambda": "l2", "fit_intercept": "intercept", "max_iter": "max_steps"}
 _EXPECTED = {
     "int": "a whole number",
     "float": "a number",
@@ -80,7 +83,8 @@ def _remedy_for_unknown(key: str, section: str, keys: Mapping[str, Iterable[str]
         return f"secrets stay out of the fleet file, so set ZOOMQ_{key.upper()}"
     # This section comes last, so that it wins when a key is in two.
     homes = {known: home for home in (*keys, section) for known in keys[home]}
-    meant = nearest(key, homes, cutoff=0.8) or nearest(key, keys[section]) or nearest(key, homes)
+    meant = _SYNONYMS[key] if _SYNONYMS.get(key, "") in keys[section] else None
+    meant = meant or nearest(key, homes, cutoff=0.8) or nearest(key, keys[section]) or nearest(key, homes)
     if meant is None:
         return f"the keys here are {', '.join(keys[section])}"
     if homes[meant] == section:

@@ -13,15 +13,16 @@ from node_service.costs.table import DISPATCH_COLUMNS, name_key
 from node_service.errors import BadInput
 from node_service.fleet.complaints import NAME_RULE, about, did_you_mean
 from node_service.fleet.config import NAME_PATTERN, Problem
+from node_service.fleet.files import TABLE_ENDING
 from node_service.fleet.network import in_natural_order
 from node_service.fleet.tables.parsing import parse
+from node_service.fleet.tables.row_labels import ID_NAME
 from node_service.fleet.tables.survey import Glimpse, survey
 from node_service.graph import listed
 from node_service.limits import MAX_CLASSES
 
 _USUAL_NODES = 5
 _TARGET_NAMES = ("target", "label", "class", "outcome")
-_COUNTER_NAME = re.compile(r"(.*[ _])?(id|index|row|no\.?|nr\.?)", re.IGNORECASE)
 _EXAMPLE_PROBLEM = """\
 model = "quadratic"  # a made-up cost for each node; or "linear", "logistic", "dispatch", "python"
 
@@ -102,7 +103,7 @@ def _fitting_keys(columns: list[Glimpse], name: str | None) -> dict[str, tuple[o
     features = [
         column.name
         for column in others
-        if column.is_numeric and not (column.counts_rows and _COUNTER_NAME.fullmatch(column.name))
+        if column.is_numeric and not (column.counts_rows and ID_NAME.fullmatch(column.name))
     ]
     left_out = [repr(column.name) for column in others if column.name not in features]
     is_class = not target.is_numeric or target.distinct == 2
@@ -134,6 +135,9 @@ def _named(columns: list[Glimpse], name: str, option: str) -> Glimpse:
 
 def _pattern(paths: list[str]) -> tuple[str, list[str]]:
     """The path with {node} where the paths differ, and the names that go there."""
+    endings = [TABLE_ENDING.search(path) for path in paths]
+    if all(endings) and len({ending and ending[0] for ending in endings}) > 1:
+        paths = [TABLE_ENDING.sub(".*", path) for path in paths]
     before = re.sub(r"[\w.-]*$", "", _common_start(paths))
     ending = _common_start([path[len(before) :][::-1] for path in paths])[::-1]
     after = re.sub(r"^[\w-]*", "", ending)

@@ -5,6 +5,7 @@ Complaints leave out the file's name, which the caller adds.
 
 import codecs
 import contextlib
+import glob
 import gzip
 import io
 import os
@@ -20,6 +21,8 @@ from node_service.errors import BadInput
 from node_service.fleet.complaints import did_you_mean
 from node_service.limits import MAX_TEXT_FILE_BYTES
 
+TABLE_ENDING = re.compile(r"\.((csv|tsv|txt|dat)(\.gz)?|gz|xlsx)$", re.IGNORECASE)
+
 _CHUNK_BYTES = 1 << 18
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,6 +33,8 @@ _BYTE_ORDER_MARKS = {
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
+    b"BZh91AY": "packed with bzip2",
+    b"\xfd7zXZ": "packed with xz",
     b"PAR1": "a Parquet file",
     b"SQLite format": "a database",
     b"\x93NUMPY": "a NumPy file",
@@ -68,8 +73,15 @@ _WESTERN = Encoding("cp1252", "utf-8-sig", "zoomq.cp1252", is_guess=True)
 
 
 def locate(folder: Path, written: str) -> Path:
-    """The file that a path in the fleet file means."""
-    return folder / os.path.expanduser(written)
+    """The file that a path in the fleet file means. An ending of .* stands for that of any table."""
+    path = folder / os.path.expanduser(written)
+    if path.suffix != ".*":
+        return path
+    near = path.parent.glob(glob.escape(path.stem) + ".*")
+    found = sorted(file.name for file in near if TABLE_ENDING.sub("", file.name) == path.stem)
+    if len(found) > 1:
+        raise BadInput(f"{path} could be {' or '.join(found)}; keep one of them")
+    return path.with_name(found[0]) if found else path
 
 
 def size_of(path: Path, most_bytes: int) -> int:

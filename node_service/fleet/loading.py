@@ -17,6 +17,7 @@ _LONE_BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")
 # What a line that is not TOML looks like, and what to do about it. The first match counts.
 _REMEDIES = {
     r"[“”‘’]": "use straight quotes",
+    r"[−–]\d": "type the minus as a plain -",
     r"\xa0": "it has a no-break space; type a plain one",
     r"^\s*```": "remove the code fence",
     r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
@@ -56,5 +57,7 @@ def _parse(text: str) -> dict[str, Any]:
         position = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(position[1]) - 1].strip() if position else ""
         remedy = next(remedy for sign, remedy in _REMEDIES.items() if re.search(sign, line))
+        if re.search("overwrite|twice", str(error)):
+            remedy = "give each key and each [section] once"
         quoted = f" in {shown(line)}" if line and not re.search("password|@", line, re.IGNORECASE) else ""
         raise BadInput(f"{error}{quoted}; {remedy}") from None

@@ -7,8 +7,9 @@ from node_service.errors import BadInput
 from node_service.fleet import topologies
 from node_service.fleet.complaints import NAME_RULE, about, counted, did_you_mean, shown
 from node_service.fleet.config import NAME_PATTERN, Fleet, Network, Problem
+from node_service.fleet.edge_lists import Edge
 from node_service.fleet.files import locate
-from node_service.fleet.graph_files import Edge, read_graph_file
+from node_service.fleet.graph_files import read_graph_file
 from node_service.graph import Graph, listed
 from node_service.limits import MAX_EDGES, MAX_NODES
 

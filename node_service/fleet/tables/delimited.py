@@ -12,7 +12,8 @@ from typing import TextIO
 from node_service.errors import BadInput
 from node_service.fleet.config import Problem
 from node_service.fleet.files import detect_encoding, open_text
-from node_service.fleet.tables.header import Header, NoHeader, Row, find_header
+from node_service.fleet.tables.header import Header, NoHeader, Row, find_header, is_mostly_words
+from node_service.fleet.tables.row_labels import with_row_labels
 from node_service.fleet.tables.sheet import SAMPLE_ROWS, Block, Sheet, rows_per_block
 from node_service.limits import MAX_LINE_CHARACTERS, MAX_TABLE_BYTES
 
@@ -33,15 +34,28 @@ def open_delimited(path: Path, problem: Problem | None) -> Iterator[Sheet]:
         yield Sheet(header, lines.blocks(header), form, encoding.name if encoding.is_guess else None)
 
 
-def _find_header(sample: list[str], problem: Problem | None) -> Header:
-    if sample and (declared := _SEP_LINE.fullmatch(sample[0])):
-        return find_header({declared[1]: _readable_rows(["", *sample[1:]], declared[1])}, problem)
+def _find_header(lines: list[str], problem: Problem | None) -> Header:
+    if lines and (declared := _SEP_LINE.fullmatch(lines[0])):
+        return _header_under([declared[1]], ["", *lines[1:]], problem)
     if problem and problem.delimiter:
         with contextlib.suppress(NoHeader):  # the key serves the other nodes' files too
-            return find_header({problem.delimiter: _readable_rows(sample, problem.delimiter)}, problem)
-    text = "".join(sample)
-    delimiters = [mark for mark in _DELIMITERS if mark in text] or [","]
-    return find_header({mark: _readable_rows(sample, mark) for mark in delimiters}, problem)
+            return _header_under([problem.delimiter], lines, problem)
+    text = "".join(lines)
+    return _header_under([mark for mark in _DELIMITERS if mark in text] or [","], lines, problem)
+
+
+def _header_under(delimiters: list[str], lines: list[str], problem: Problem | None) -> Header:
+    splittings = [(mark, _readable_rows(lines, mark)) for mark in delimiters]
+    if " " in delimiters:
+        splittings.append((" ", [_with_spaces_in_names(row, lines) for row in dict(splittings)[" "]]))
+    header, rows = find_header(splittings, problem)
+    return with_row_labels(header, rows, lines)
+
+
+def _with_spaces_in_names(row: Row, lines: list[str]) -> Row:
+    """In aligned columns, names may have single spaces and be parted by wider gaps."""
+    line, cells = row
+    return (line, re.split(r"\s{2,}|\t", lines[line - 1].strip())) if is_mostly_words(cells) else row
 
 
 def _readable_rows(lines: list[str], delimiter: str) -> list[Row]:
@@ -109,7 +123,7 @@ class _Lines:
                 cut = bool(lines) and not lines[-1].endswith("\n")
                 rows = list(_split(lines, header.delimiter, above))
                 yield Block(rows, is_last, ends_mid_line=cut)
-            elif '"' in "".join(lines):
+            elif any(line.count('"') % 2 for line in lines if '"' in line):
                 yield Block(self._quoted_rows(lines, header.delimiter, above), is_last)
             else:
                 yield Block(

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,8 @@ from node_service.graph import listed
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""
+Splitting = tuple[str, list[Row]]
+"""A possible delimiter, and a file's first rows as it splits them."""
 
 _NO_NAME = re.compile(r"unnamed: \d+(\.\d+)?|\.\.\.\d+", re.IGNORECASE)  # pandas' and R's placeholders
 _NEARBY_ROWS = 50
@@ -56,21 +58,30 @@ def is_comment(cells: list[str]) -> bool:
     return bool(re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+$)|//|```)", cells[0]))
 
 
-def find_header(samples: Mapping[str, list[Row]], problem: Problem | None) -> Header:
-    """Pick the header among a file's first rows, as each possible delimiter splits them.
+def is_mostly_words(cells: list[str]) -> bool:
+    words = sum(any(map(str.isalpha, cell)) and not read_number(cell) for cell in cells[:_NEARBY_ROWS])
+    return 2 * words > sum(map(bool, cells[:_NEARBY_ROWS]))
+
+
+def find_header(splittings: Sequence[Splitting], problem: Problem | None) -> tuple[Header, list[Row]]:
+    """Pick the header among a file's first rows, and the splitting that it was found in.
 
     It is the row that has the columns that `problem` names and best fits the rows below it.
     """
-    samples = {mark: [row for row in rows if not is_blank(row[1])] for mark, rows in samples.items()}
-    if not any(samples.values()):
+    splittings = [(mark, [row for row in rows if not is_blank(row[1])]) for mark, rows in splittings]
+    if not any(rows for _, rows in splittings):
         raise NoHeader("is empty; a table needs a header line and rows")
     wanted = {name_key(name) for name in problem.named_columns} if problem else set()
-    if best := _likeliest(samples, wanted):
-        return best.header()
-    if problem and problem.columns:
-        _require_named(problem, problem.columns, "problem.columns")
-        return _without_header(samples, problem.columns)
-    likeliest = _likeliest(samples, set())
+    columns = problem.columns if problem else None
+    best = _likeliest(splittings, wanted)
+    # In a file with no header, a class label may happen to be the target's name.
+    if best and not (columns and has_number([name for name in best.names if name not in columns])):
+        best = best.first_of_its_kind()
+        return best.header(), best.rows
+    if problem and columns:
+        _require_named(problem, columns, "problem.columns")
+        return _without_header(splittings, columns), []
+    likeliest = _likeliest(splittings, set())
     if problem and likeliest:
         _require_named(problem, likeliest.names, f"line {likeliest.line}")
     raise NoHeader('has no header line; name its columns in order: problem.columns = ["a", "b", ...]')
@@ -119,35 +130,38 @@ class _Candidate:
             -self.line,
         )
 
+    def first_of_its_kind(self) -> "_Candidate":
+        """A logger writes its header again at each start, and the rows between are data too."""
+        earlier = (replace(self, index=index) for index in range(self.index))
+        return next((other for other in earlier if other.names == self.names), self)
+
     def header(self) -> Header:
-        for line, cells in self.rows[: self.index]:
-            if len(cells) == len(self.cells) and all(map(read_number, cells)) and len(cells) > 1:
-                raise BadInput(f"line {line} holds data above the header; move line {self.line} to the top")
-        header = Header(self.names, self.line, self.delimiter)
-        return replace(header, names=["", *self.names]) if self._has_row_labels() else header
-
-    def _has_row_labels(self) -> bool:
-        """R labels each row and leaves that column out of the header. Stray decimal commas look alike."""
-        rows = self.below[:-1] or self.below  # the last may be half written
-        if not rows or any(len(cells) != len(self.cells) + 1 for cells in rows):
-            return False
-        labels = [tidy(cells[0]) for cells in rows]
-        if len(set(labels)) < len(labels) or not any(tidy(cells[-1]) for cells in rows):
-            return False
-        if not all(label.isdecimal() for label in labels):
-            return not has_number(labels)
-        if self.delimiter == "," and not any("." in cell for cells in rows for cell in cells):
-            return labels == [str(number) for number in range(1, len(labels) + 1)] and len(labels) > 2
-        return True
+        """Whatever stands above it is passed over, so none of that may be data."""
+        above = [(line, cells) for line, cells in self.rows[: self.index] if not is_comment(cells)]
+        numeric = [(line, cells) for line, cells in above if sum(_numbers_in(cells)) > 1]
+        patterns = [_numbers_in(cells) for cells in self.below[:3]] if numeric else []
+        data = [line for line, cells in numeric if _numbers_in(cells) in patterns]
+        if not data and len(runs := [line for line, cells in numeric if not is_mostly_words(cells)]) > 4:
+            data = runs  # of another width, as under an earlier header with other columns
+        if data:
+            raise BadInput(
+                f"line {data[0]} holds data above the header in line {self.line}; "
+                "put the header first, or delete the lines above it"
+            )
+        return Header(self.names, self.line, self.delimiter)
 
 
-def _likeliest(samples: Mapping[str, list[Row]], wanted: set[str]) -> _Candidate | None:
-    return max(_candidates(samples, wanted), key=lambda found: found.merit(bool(wanted)), default=None)
+def _numbers_in(cells: list[str]) -> list[bool]:
+    return [bool(read_number(cell)) for cell in cells]
 
 
-def _candidates(samples: Mapping[str, list[Row]], wanted: set[str]) -> Iterator[_Candidate]:
+def _likeliest(splittings: Sequence[Splitting], wanted: set[str]) -> _Candidate | None:
+    return max(_candidates(splittings, wanted), key=lambda found: found.merit(bool(wanted)), default=None)
+
+
+def _candidates(splittings: Sequence[Splitting], wanted: set[str]) -> Iterator[_Candidate]:
     telltale = max(wanted, key=len, default="")
-    for delimiter, rows in samples.items():
+    for delimiter, rows in splittings:
         found = (
             _Candidate(rows, index, delimiter)
             for index, (_, cells) in enumerate(rows)
@@ -156,36 +170,33 @@ def _candidates(samples: Mapping[str, list[Row]], wanted: set[str]) -> Iterator[
         if wanted:
             found = (row for row in found if wanted.issubset(map(name_key, row.names)))
         else:
-            found = (row for row in found if _is_mostly_words(row.names))
+            found = (row for row in found if is_mostly_words(row.names))
         yield from itertools.islice(found, _NEARBY_ROWS)
 
 
-def _is_mostly_words(names: list[str]) -> bool:
-    words = sum(any(map(str.isalpha, name)) and not read_number(name) for name in names[:_NEARBY_ROWS])
-    return 2 * words > sum(map(bool, names[:_NEARBY_ROWS]))
-
-
-def _without_header(samples: Mapping[str, list[Row]], names: list[str]) -> Header:
+def _without_header(splittings: Sequence[Splitting], names: list[str]) -> Header:
     """The data begin at the first row that has a number and a cell for each name."""
+
+    def fits(cells: list[str]) -> bool:
+        is_full = len(cells) >= len(names) and is_blank(cells[len(names) :])
+        return is_full and has_number(cells) and not is_comment(cells)
+
     starts = [
-        (line, delimiter)
-        for delimiter, rows in samples.items()
-        for line, cells in rows[:_NEARBY_ROWS]
-        if len(cells) >= len(names)
-        and is_blank(cells[len(names) :])
-        and has_number(cells)
-        and not is_comment(cells)
+        _Candidate(rows, index, delimiter)
+        for delimiter, rows in splittings
+        for index in itertools.islice((at for at, row in enumerate(rows[:_NEARBY_ROWS]) if fits(row[1])), 1)
     ]
     if not starts:
         raise NoHeader(
             f"no row has the {counted(len(names), 'cell')} that problem.columns names; list every column"
         )
-    line, delimiter = min(starts, key=lambda start: (start[1] == " ", start[0]))
-    above = [number for number, cells in samples[delimiter] if number < line and not is_comment(cells)]
-    notes = (
-        (f"the data were taken to begin on line {line}, in the order of problem.columns",) if above else ()
-    )
-    return Header([name.strip() for name in names], line - 1, delimiter, notes)
+    start = max(starts, key=lambda start: sum(_numbers_in(start.cells)))
+    notes = []
+    if not all(is_comment(cells) for _, cells in start.rows[: start.index]):
+        notes.append(f"the data were taken to begin on line {start.line}, in the order of problem.columns")
+    if len(names) > 2 and start.names == [str(position) for position in range(len(names))]:
+        notes.append(f"line {start.line} was read as data; delete it if it only numbers the columns")
+    return Header([name.strip() for name in names], start.line - 1, start.delimiter, tuple(notes))
 
 
 def _require_named(problem: Problem, names: Sequence[str], place: str) -> None:

@@ -25,7 +25,9 @@ def settle_marks(
             if not column.mark and key not in (None, mark):
                 doubt = "like the file's other numbers and despite problem.decimal"
         elif only_points and delimiter in (",", " "):
-            mark = "."  # where points part thousands, programs write neither of these delimiters
+            mark = key or "."  # where points part thousands, programs seldom write these delimiters
+            if mark == ",":
+                doubt = "and so in thousands, as problem.decimal says; if that is wrong, set it for this node"
         elif only_points and delimiter != ";" and not key:
             mark, doubt = ".", "as nothing shows otherwise; problem.decimal settles it"
         else:

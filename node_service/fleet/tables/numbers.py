@@ -19,7 +19,7 @@ _IS_AMBIGUOUS = re.compile(_AMBIGUOUS)
 _NUMBER = re.compile(
     r"""(?P<whole>[-+]?(?:[1-9]\d{0,2}(?P<group>[., '])\d{3}(?:(?P=group)\d{3})*|\d*))
         (?:(?P<mark>[.,])(?P<fraction>\d*))?
-        (?P<exponent>[eE][-+]?\d+)?""",
+        (?:[eEdD](?P<exponent>[-+]?\d+))?  # Fortran writes a D""",
     re.VERBOSE,
 )
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d., ']+)\)|([\d., ']+)-")
@@ -61,7 +61,7 @@ def read_number(cell: str, decimal: str = "") -> Number | None:
     if group == mark != "" or mark not in ".,":
         return None
     try:
-        value = float(f"{whole.replace(group, '')}.{fraction}{exponent}")
+        value = float(f"{whole.replace(group, '')}.{fraction}e{exponent or 0}")
     except ValueError:
         return None
     return Number(value, mark or _OTHER_MARK.get(group, ""), has_thousands=group in _OTHER_MARK)

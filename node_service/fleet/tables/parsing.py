@@ -15,6 +15,7 @@ from node_service.errors import BadInput
 from node_service.fleet.complaints import shown
 from node_service.fleet.config import Problem
 from node_service.fleet.files import size_of
+from node_service.fleet.tables.bulk import read_in_bulk
 from node_service.fleet.tables.columns import MARK_NAMES, Cell, Column, NumberColumn, WordColumn
 from node_service.fleet.tables.delimited import open_delimited
 from node_service.fleet.tables.header import Header, Row
@@ -25,7 +26,6 @@ from node_service.fleet.tables.sheet import Block, Sheet
 from node_service.fleet.tables.workbook import is_workbook, open_workbook
 from node_service.limits import MAX_CLASSES, MAX_NODES, MAX_TABLE_BYTES, MAX_UNKNOWNS
 
-_MOST_COLUMNS_FOR_LOADTXT = 1000  # beyond this, describing the columns to it takes longer than it saves
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd")
 
 
@@ -90,41 +90,23 @@ class _Reading:
         self._screen = Screen(sheet.header, problem, numeric, {c.position for c in self._columns} - numeric)
 
         # These grow in place, so the peak in memory is little more than the result.
-        self._values, self._target, self._site, self._is_kept = (
-            array("d"),
-            array("d"),
-            array("d"),
-            bytearray(),
-        )
+        self._values, self._target, self._site = array("d"), array("d"), array("d")
+        self._is_kept = bytearray()
         self._gaps = np.zeros(len(self._columns), dtype=int)
         self._last_line = 0
         for block in sheet.blocks:
-            if not self._take_plain(block):
+            if not self._take_in_bulk(block):
                 self._take_rows(self._screen.rows(block))
 
-    def _take_plain(self, block: Block) -> bool:
-        """The fast way, for a block with nothing unusual in it: numpy splits it and reads its decimals."""
-        decimals = {column.position: column for column in self.numeric if column.mark == "."}
-        width, delimiter = len(self._header.names), self._header.delimiter
-        if not decimals or width > _MOST_COLUMNS_FOR_LOADTXT or not self._screen.may_skip(block):
+    def _take_in_bulk(self, block: Block) -> bool:
+        if not self._screen.may_skip(block):
             return False
-        if not block.plain_lines[0].strip():
-            return False  # numpy would warn of a block with no rows
-        kinds = np.dtype([(str(at), float if at in decimals else object) for at in range(width)])
-        try:
-            table = np.loadtxt(
-                block.plain_lines, kinds, comments=None, delimiter=delimiter.strip(" ") or None, ndmin=1
-            )
-        except ValueError:
+        bulk = read_in_bulk(block.plain_lines, self._header, self._columns)
+        # A missing value that is an error is reported with its text, which numpy has not kept.
+        if bulk is None or (self._problem.missing == "error" and np.isnan([*bulk.numbers.values()]).any()):
             return False
-        if len(table) != len(block.plain_lines):
-            return False
-        done = {at: column.without_sentinels(table[str(at)]) for at, column in decimals.items()}
-        if not all(np.isfinite(values).all() for values in done.values()):
-            return False
-        lines = range(block.first_line, block.first_line + len(table))
-        cells = {c.position: table[str(c.position)].tolist() for c in self._columns if c.position not in done}
-        self._store(cells, lines, done)
+        lines = range(block.first_line, block.first_line + len(block.plain_lines))
+        self._store(bulk.cells, lines, bulk.numbers)
         return True
 
     def _take_rows(self, rows: list[Row]) -> None:
@@ -183,6 +165,7 @@ class _Reading:
             [*values.T, *([target] if len(target) and not self._labels else [])]
         ):
             raise BadInput(f"line {self._last_line} holds the sums of the rows above it; delete it")
+        self._screen.require_a_whole_row()
         if not is_kept.any():
             emptiest = self._columns[int(self._gaps.argmax())].name
             gaps = f" without a missing value; column {emptiest!r} lacks the most" if len(is_kept) else ""

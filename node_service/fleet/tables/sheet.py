@@ -17,7 +17,7 @@ class Block:
     is_last: bool
     ends_mid_line: bool = False
     plain_lines: Sequence[str] = ()
-    """The same rows as lines, if none has quotes: there is a faster way to read those."""
+    """The same rows as lines, if each is on one line: there is a faster way to read those."""
     first_line: int = 0
 
 

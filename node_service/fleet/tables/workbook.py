@@ -64,7 +64,8 @@ def _choose(worksheets: list[Any], problem: Problem | None) -> tuple[Any, Header
         sample = list(itertools.islice(_rows(worksheet), SAMPLE_ROWS))
         width = max((len(cells) for _, cells in sample), default=0)
         try:
-            found.append((worksheet, find_header({"": [_padded(row, width) for row in sample]}, problem)))
+            header, _ = find_header([("", [_padded(row, width) for row in sample])], problem)
+            found.append((worksheet, header))
         except NoHeader as error:
             complaints.append((len(sample), worksheet.title, error))
     if found and (len(found) == 1 or problem is None):
