@@ -1,9 +1,11 @@
-"""Answers worked out centrally, sharing no code with the product."""
+"""Answers worked out centrally, with none of the product's algorithms."""
 
 from fractions import Fraction
 from math import floor
 
 import numpy as np
+
+from node_service.costs.quadratic import Quadratics
 
 
 def gradezoquc(weights, centers, starts, step_size, delta, refinement, cost_tolerance, zoom=True):
@@ -38,6 +40,15 @@ def gradezoquc(weights, centers, starts, step_size, delta, refinement, cost_tole
                 return history
             anchors, seen, delta = points, set(), delta / refinement
         seen.add(x)
+
+
+def gradezoquc_of(fleet):
+    """The same for a fleet. Only its costs, which may be drawn from its seed, come from the product."""
+    costs, solver = Quadratics(fleet.problem, fleet.graph.nodes, fleet.seed), fleet.solver
+    return gradezoquc(
+        *(values.tolist() for values in (costs.weights, costs.centers, costs.starts)),
+        *(solver.step_size, solver.delta, solver.refinement, solver.cost_tolerance, solver.zoom),
+    )
 
 
 class QuadraticCost:

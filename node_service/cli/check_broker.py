@@ -14,6 +14,7 @@ import aiomqtt
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.graph import listed
+from node_service.protocol.frames import PROBE
 from node_service.protocol.topics import Topics
 from node_service.runtime.endpoint import Endpoint
 
@@ -50,7 +51,7 @@ async def check_broker(fleet: Fleet, endpoint: Endpoint, node: str) -> str:
 async def _echoes(endpoint: Endpoint, topics: Collection[str]) -> set[str]:
     """The topics on which a message came back."""
     token = secrets.token_hex(6)
-    probe = b"zoomq check " + token.encode() + b"\xff"  # ends inside an integer, so it is never a frame
+    probe = PROBE + b"zoomq check " + token.encode() + b"\xff"  # ends inside an integer: never a frame
     heard: set[str] = set()
     async with endpoint.client(f"zq-check-{token}") as client:
         await client.subscribe([(topic, 0) for topic in topics])

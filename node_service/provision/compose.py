@@ -137,4 +137,5 @@ class _Services:
 
 
 def _health(*test: str) -> Service:
-    return {"test": list(test), "interval": "10s", "timeout": "10s", "retries": 3, "start_period": "1m"}
+    # Each check starts a process in a container. More often, twenty of them would slow the run.
+    return {"test": list(test), "interval": "30s", "timeout": "10s", "retries": 3, "start_period": "1m"}

@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import networkx
 
 from node_service import Faults
+from node_service.protocol.frames import PROBE
 from node_service.protocol.topics import Topics
 from tests.faults.world import World
 
@@ -157,7 +158,7 @@ def garbage(seed):
         topic = random.choice([topics.edge(sender, receiver), topics.status(sender), topics.call(sender)])
         real = world.network.retained.get(topics.status(sender), b"")
         noise = random.randbytes(random.randrange(12))
-        payload = random.choice([noise, b"\1" + noise, real[: random.randrange(len(real) or 1)], b"{}"])
+        payload = random.choice([noise, PROBE + noise, real[: random.randrange(len(real) or 1)], b"{}"])
         world.network.publish(sender, topic, payload, retain=random.random() < 0.5)
         world.wait(0.002)
     world.settle(world.names)
