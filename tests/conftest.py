@@ -1,6 +1,22 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.live import LiveFleet
+from tests.support import Mosquitto
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_login_in_the_environment(monkeypatch):
+    for variable in ("BROKER", "USERNAME", "PASSWORD", "PASSWORD_FILE", "CA_FILE", "CERT_FILE", "KEY_FILE"):
+        monkeypatch.delenv(f"ZOOMQ_{variable}", raising=False)
+
+
+@pytest.fixture
+def live(tmp_path):
+    with Mosquitto(tmp_path) as broker, LiveFleet(tmp_path, broker) as fleet:
+        yield fleet

@@ -183,6 +183,7 @@ class Node:
             self.is_called_again |= self.is_finished and (call.state == "gathering" or self.name in call.away)
             if self._herald and call.state == self._herald.call.state and outranks:
                 self._herald.give_way()
+                self._report(now)  # the other may have subscribed too late for the last status
         elif call.state == "failed" and call.outcome:
             self._end(call.outcome, now)
         elif call.state == "closed":

@@ -29,12 +29,12 @@ async def host_here(
     history: History,
     note: NoteListener,
 ) -> dict[str, Result]:
-    """Raises BadInput if the broker will not have a node."""
+    """Raises BadInput as soon as one node ends with it."""
 
     async def host(name: str) -> Result:
         service = NodeService(fleet, name, endpoint, lambda: inputs)
         service.history, service.on_note = history, partial(note, name)
-        return await service.run()
+        return (await service.run()).unless_bad_input()
 
     return dict(zip(names, await together(map(host, names)), strict=True))
 

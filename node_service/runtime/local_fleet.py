@@ -60,7 +60,7 @@ async def run(
                 for rank in range(workers)
             )
             results = {name: result for share in shares for name, result in share.items()}
-    return tally(nodes, results, steps).unless_bad_input()
+    return tally(nodes, results, steps)
 
 
 @contextlib.asynccontextmanager

@@ -118,8 +118,9 @@ def returning_node(seed):
     restarts = world.random.random() < 0.5
     world.kill(absent) if restarts else simulation.disconnect(absent)
     world.wait(EVICT_AFTER_S * world.random.uniform(0.8, 3))
-    in_time = not simulation.stored and all(node.worker.iterate is None for node in simulation.nodes.values())
     simulation.start(absent) if restarts else simulation.connect(absent)
+    world.wait(EVICT_AFTER_S)
+    in_time = not simulation.stored
     others = [name for name in world.names if name != absent]
     world.settle(others)
     answer = world.one_answer(others)

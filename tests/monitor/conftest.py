@@ -1,8 +1,6 @@
 import pytest
 
-from tests.monitor.live import LiveFleet
 from tests.monitor.stage import Stage, trace
-from tests.support import Mosquitto
 
 
 @pytest.fixture
@@ -18,9 +16,3 @@ def running(stage):
     stage.everyone("running")
     stage.status("a", "running", step=2, x=[3.0], names=["x0"], trace=trace(2.0, 3.0), sent=(4, 20, 80))
     return stage
-
-
-@pytest.fixture
-def live(tmp_path):
-    with Mosquitto(tmp_path) as broker, LiveFleet(tmp_path, broker) as fleet:
-        yield fleet

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from node_service.cli.monitor import command
 from node_service.errors import BadInput
-from tests.monitor.live import OPTIMUM, LiveFleet
+from tests.live import OPTIMUM, LiveFleet
 from tests.support import ROOT, Mosquitto, zoomq
 
 

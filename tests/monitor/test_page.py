@@ -9,7 +9,7 @@ from playwright.async_api import async_playwright, expect
 
 from node_service.monitor.web import serving
 from node_service.protocol.messages import Outcome
-from tests.monitor.live import OPTIMUM
+from tests.live import OPTIMUM
 from tests.monitor.stage import LINEAR, Stage, make_fleet, trace
 from tests.support import PATIENCE_S, require
 

@@ -8,12 +8,6 @@ from tests.provision.containers import output_of
 from tests.support import ROOT
 
 
-@pytest.fixture(autouse=True)
-def no_login_in_the_environment(monkeypatch):
-    for variable in ("BROKER", "USERNAME", "PASSWORD", "PASSWORD_FILE", "CA_FILE", "CERT_FILE", "KEY_FILE"):
-        monkeypatch.delenv(f"ZOOMQ_{variable}", raising=False)
-
-
 @pytest.fixture
 def clone(tmp_path):
     """The part of a fresh clone that Compose uses."""

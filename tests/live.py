@@ -1,5 +1,6 @@
-"""Real processes for the monitor's tests, and a fleet whose pace the test sets."""
+"""A fleet of real processes, whose pace the test sets."""
 
+import json
 import re
 import subprocess
 from contextlib import ExitStack
@@ -48,20 +49,29 @@ class Cost:
 
 
 class Process:
-    def __init__(self, arguments, log):
+    def __init__(self, arguments, log, **options):
         self._log = log
         with log.open("w") as stderr:
             self.popen = subprocess.Popen(
-                [*ZOOMQ, *arguments], stdout=subprocess.PIPE, stderr=stderr, text=True
+                [*ZOOMQ, *arguments], stdout=subprocess.PIPE, stderr=stderr, text=True, **options
             )
+
+    @property
+    def said(self):
+        return self._log.read_text()
 
     def says(self, pattern):
         """Wait for `pattern` on standard error."""
-        return wait_until(lambda: re.search(pattern, self._log.read_text()), f"{pattern!r} in {self._log}")
+        return wait_until(lambda: re.search(pattern, self.said), f"{pattern!r} in {self._log}")
 
     def finish(self):
         output, _ = self.popen.communicate(timeout=PATIENCE_S)
         return self.popen.returncode, output
+
+    def result(self, exit_code=0):
+        status, output = self.finish()
+        assert status == exit_code and "Traceback" not in self.said, self.said
+        return json.loads(output) if output else None
 
     def kill(self):
         self.popen.kill()
@@ -82,6 +92,9 @@ class LiveFleet(ExitStack):
         self.allow()
         self.move_optimum_to(OPTIMUM)
 
+    def set_service(self, **keys):
+        self.file.write_text(FLEET + "".join(f"{key} = {value}\n" for key, value in keys.items()))
+
     def move_optimum_to(self, x):
         self._set("optimum", x)
 
@@ -94,12 +107,21 @@ class LiveFleet(ExitStack):
         draft.write_text(str(value))
         draft.replace(draft.with_name(name))
 
-    def start(self, command, *options):
+    def start(self, command, *options, **popen):
         self._started += 1
         log = self.file.with_name(f"{self._started}-{command}.log")
-        process = Process([command, str(self.file), "--broker", self.broker.url, *options], log)
+        process = Process([command, str(self.file), "--broker", self.broker.url, *options], log, **popen)
         self.callback(process.kill)
         return process
+
+    def start_node(self, name, **popen):
+        return self.start("node", "--name", name, "--state-dir", self.state_of(name), "--json", **popen)
+
+    def start_nodes(self, names="abc"):
+        return {name: self.start_node(name) for name in names}
+
+    def state_of(self, name):
+        return self.file.with_name(f"state-{name}")
 
     def start_dashboard(self):
         monitor = self.start("monitor", "--web", "0", "--json")
