@@ -1,4 +1,4 @@
-# Written by `zoomq compose` (checksum 2245f3c5). Put changes in a docker-compose.override.yml.
+# Written by `zoomq compose` (checksum b7ef8e5a). Put changes in a docker-compose.override.yml.
 x-container: &shared1
   restart: on-failure:5
   init: true
@@ -15,7 +15,7 @@ x-node: &shared2
     test:
     - CMD-SHELL
     - "find /tmp/healthy -newermt '30 seconds ago' | grep -q ."
-    interval: "10s"
+    interval: "30s"
     timeout: "10s"
     retries: 3
     start_period: "1m"
@@ -36,7 +36,7 @@ services:
       - "-q"
       - ":075B 00000000:0000 0A"
       - /proc/net/tcp
-      interval: "10s"
+      interval: "30s"
       timeout: "10s"
       retries: 3
       start_period: "1m"
@@ -68,7 +68,7 @@ services:
       - python
       - "-c"
       - "import urllib.request as web; web.urlopen('http://127.0.0.1:8080/healthz')"
-      interval: "10s"
+      interval: "30s"
       timeout: "10s"
       retries: 3
       start_period: "1m"

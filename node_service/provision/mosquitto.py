@@ -1,6 +1,7 @@
 """Mosquitto's files, and the logins that go with them."""
 
 import base64
+import contextlib
 import hashlib
 import ipaddress
 from collections.abc import Mapping, Sequence
@@ -32,7 +33,7 @@ def secure_broker(
     passwords = {user: vault.password(user) for user in (*labels.values(), MONITOR)}
     authority = vault.authority.certificate_pem
     settings = [
-        f"listener {broker.port} {broker.host}" if _is_loopback(broker.host) else f"listener {broker.port}",
+        _listener(broker),
         "allow_anonymous false",
         "password_file passwords",
         "acl_file acl",
@@ -89,8 +90,11 @@ def _password_file(passwords: Mapping[str, bytes], salt_seed: bytes) -> bytes:
     return b"".join(lines)
 
 
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+def _listener(broker: Endpoint) -> str:
+    """On every interface, unless the clients are on the broker's own machine."""
+    # Given "localhost", Mosquitto would bind ::1 as well, and exit where IPv6 is off.
+    host = "127.0.0.1" if broker.host == "localhost" else broker.host
+    with contextlib.suppress(ValueError):
+        if ipaddress.ip_address(host).is_loopback:
+            return f"listener {broker.port} {host}"
+    return f"listener {broker.port}"

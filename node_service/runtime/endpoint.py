@@ -7,6 +7,7 @@ import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -66,7 +67,7 @@ class Endpoint:
 
         With `receive`, messages go there and not to `client.messages`, which costs a task for each.
         """
-        return aiomqtt.Client(
+        return _Client(
             self.host,
             self.port,
             identifier=identifier,
@@ -96,6 +97,16 @@ class Endpoint:
                 "set ZOOMQ_CA_FILE to its CA, and connect by a name or address that it lists"
             )
         return None
+
+
+class _Client(aiomqtt.Client):
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except asyncio.CancelledError:
+            # aiomqtt 2.5 does this after a timeout alone, and its callbacks trip over a cancelled future.
+            self._connected = asyncio.Future()
+            raise
 
 
 def _handing_to(receive: Receiver) -> type[asyncio.Queue[aiomqtt.Message]]:

@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import time
 import urllib.error
 import urllib.request
 
@@ -15,11 +16,11 @@ BASE_IMAGE = os.environ.get("ZOOMQ_BASE_IMAGE", "zoomq-test-base")
 COMPOSE_V2 = ("docker", "compose")
 COMPOSE_V1 = ("docker-compose",)
 
-_BUILD_PATIENCE_S = 1200
+_PATIENCE_S = 1200  # for a build or a run of 22 containers, on a busy machine
 
 
 def output_of(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=_BUILD_PATIENCE_S, **options)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=_PATIENCE_S, **options)
     assert done.returncode == 0, f"{command} failed:\n{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
     return done.stdout
 
@@ -79,6 +80,14 @@ class Project:
         ):
             return response.read().decode()
         return None
+
+    def wait_for(self, condition, what):
+        """What `condition` makes of the monitor's state, once that is true. Asks seldom, to spare the CPU."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while not ((state := self.dashboard("/state.json")) and (value := condition(json.loads(state)))):
+            assert time.monotonic() < deadline, f"gave up waiting for {what}"
+            time.sleep(0.5)
+        return value
 
     def finish(self, nodes):
         """Wait until these services have exited, and give the result.json of each."""

@@ -24,9 +24,9 @@ def write_fleet(folder, nodes=("a", "b", "c"), problem='model = "quadratic"', na
     return path
 
 
-def write_regression(folder, nodes=("a", "b", "c"), data="data/{node}.csv", **settings):
+def write_regression(folder, nodes=("a", "b", "c"), data="data/{node}.csv", seed=1, **settings):
     """A linear model with a private file for each node."""
-    random, pooled = np.random.default_rng(1), []
+    random, pooled = np.random.default_rng(seed), []
     for node in nodes:
         features = random.normal(size=(12, 2))
         rows = np.column_stack([features, features @ [2.0, -3.0] + 1 + random.normal(size=12)])

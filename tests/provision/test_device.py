@@ -8,7 +8,7 @@ from tests.provision.containers import BASE_IMAGE, docker, require_base_image, w
 from tests.provision.fleets import write_regression
 from tests.support import wait_until
 
-pytestmark = pytest.mark.docker
+pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("device")]
 
 # The units' sandboxes need CAP_SYS_ADMIN. systemd sees only the container's own control groups.
 BOOTABLE = "--cgroupns private --cap-add SYS_ADMIN --security-opt apparmor=unconfined --tmpfs /run"

@@ -69,7 +69,7 @@ install_files() {
             (cd "$home" && is_recorded "$file") || mv --backup=numbered "$home/$file" "$home/$file.bak"
         fi
         note_change
-        install -D -m 600 -o "$user" "$file" "$home/$file"
+        install -D -m 600 -o "$user" -g "$user" "$file" "$home/$file"
     done
     find . -type f -exec sha256sum {} + >"$home/checksums"
 }
