@@ -91,7 +91,7 @@ class Node:
     def disconnected(self) -> None:
         # A caller that hears no one would take everyone for lost.
         self._out.connected, self._caller = False, None
-        self._reporter.call, self._reporter.calls = None, 0
+        self._reporter.call = None
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         try:
@@ -198,7 +198,7 @@ class Node:
                 self._follow(call, now)
 
     def _follow(self, call: Call, now: float) -> None:
-        self._reporter.call, self._reporter.calls = call, self._reporter.calls + 1
+        self._reporter.hear(call)
         if self._leave_with(call.answer, now):
             return
         if call.plan and self._is_called_by(call.plan):
@@ -228,7 +228,7 @@ class Node:
         epoch = self.worker.epoch
         self._caller = caller = Caller(self._fleet, self.timing, epoch.plan if epoch else None, now)
         self._out.effects.append(Subscribe((self._topics.status("+"),)))
-        self._reporter.calls = 0
+        self._reporter.call = None
         self._report(now)
         if not self._has_ended:
             self._call(caller, now)

@@ -21,7 +21,7 @@ class Reporter:
     def __init__(self, fleet: Fleet, name: str, own_id: int, worker: Worker, out: Outbox) -> None:
         self.call: Call | None = None
         """The last roll call heard on this connection."""
-        self.calls = 0
+        self._is_first_call = True
         self.connected_at = -math.inf
         self._fleet, self._name, self._id, self._worker, self._out = fleet, name, own_id, worker, out
         self._timing = Timing(fleet)
@@ -35,6 +35,10 @@ class Reporter:
         if not worker.epoch:
             return "waiting" if worker.model else "loading"
         return "answered" if worker.has_answered else "running"
+
+    def hear(self, call: Call) -> None:
+        self._is_first_call = not self.call or self.call.id != call.id
+        self.call = call
 
     def is_stalled(self, now: float) -> bool:
         return now - self._worker.progress_at >= self._timing.heartbeat_s / 2
@@ -136,7 +140,7 @@ class Reporter:
     def _away(self) -> list[str]:
         # A caller's first call names everyone, since it has heard no one yet.
         call = self.call
-        if not call or not call.away or self.calls < 2:
+        if not call or not call.away or self._is_first_call:
             return []
         ignored = {self._name, *call.evicted}
         return [name for name in call.away if name not in ignored]

@@ -50,7 +50,7 @@ def test_a_fresh_clone_runs_the_papers_experiment_through_a_crash_and_a_lost_lin
         docker("network", "connect", network, cut_off)
 
         answers = [result["x"] for result in project.finish(fleet.graph.nodes)]
-        answers.append(project.wait_for(lambda state: state["result"], "the monitor")["x"])
+        answers.append(project.wait_for(lambda state: state["result"] and state["x"], "the monitor"))
         assert answers == [answers[0]] * 21
         assert answers[0] == pytest.approx(oracle.gradezoquc_of(fleet)[-1][0], rel=1e-14)
         assert f"{answers[0][0]:.9g}" in project("logs", "monitor").partition("Converged")[2]
@@ -72,6 +72,6 @@ def test_compose_1_29_runs_a_secure_fleet_from_an_installed_wheel_and_again_on_n
             project("up", "--detach")
             answers = [result["x"] for result in project.finish("abc")]
             project.wait_for(lambda state, run=run: state["runs"] == run, "the monitor")
-            answers.append(project.wait_for(lambda state: state["result"], "the monitor")["x"])
+            answers.append(project.wait_for(lambda state: state["result"] and state["x"], "the monitor"))
             assert answers == [pytest.approx(fit.solution, abs=1e-5)] * 4
         assert "connected to mqtts://" in project("logs", "a")
