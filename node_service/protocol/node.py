@@ -325,7 +325,8 @@ class Node:
             self._proclaim(herald, now)
         self._out.effects.append(Concluded(self._reporter.result(failure)))
         if not failure:
-            self._out.effects.append(Save(None))
+            # The last status is the longest, and its echo would tell nothing.
+            self._out.effects += [Save(None), Unsubscribe(self._topics.status(self.name))]
         self._report(now)
 
     def _proclaim(self, herald: Herald, now: float) -> None:

@@ -8,6 +8,7 @@ from node_service.solvers.solver import Iterate
 _MOST_POINTS = 128
 _MOST_FRESH_POINTS = 16
 _MOST_COORDINATES = 64
+_COORDINATES_A_STEP = 12  # on average: a longer x comes only with every few steps
 
 
 class Trace:
@@ -21,7 +22,8 @@ class Trace:
         if self._last and iterate.step <= self._last.step:  # a new epoch has gone back
             self._kept = [kept for kept in self._kept if kept.step < iterate.step]
             self._reported = min(self._reported, iterate.step - 1)
-        if len(iterate.x) > _MOST_COORDINATES:
+        size = len(iterate.x)
+        if size > _MOST_COORDINATES or iterate.step % math.ceil(size / _COORDINATES_A_STEP):
             iterate = iterate._replace(x=iterate.x[:0].copy(), anchor=None)
         if iterate.step % self._stride == 0 or (self._last and iterate.zooms != self._last.zooms):
             self._kept.append(iterate)

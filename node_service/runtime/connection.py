@@ -11,12 +11,12 @@ import aiomqtt
 
 from node_service.errors import BadInput
 from node_service.protocol.effects import Publish, Subscribe, Unsubscribe
+from node_service.runtime.client import MOST_UNSENT, Client
 from node_service.runtime.endpoint import Endpoint
 
 _FIRST_RETRY_S, _RAREST_RETRY_S = 0.2, 3.0
 _STEADY_S = 5.0
 _FAREWELL_S = 2.0
-_MOST_UNSENT = 20_000  # past this, messages are dropped as a bad network would drop them
 
 
 class Listener(Protocol):
@@ -32,7 +32,7 @@ class Connection:
         # Kept across reconnections, so that the broker ends the old one at once. Yet not the bare name:
         # two processes under one name would throw each other off before either could tell.
         self._identifier = f"{name[:14]}-{self._random.getrandbits(32):08x}"
-        self._client: aiomqtt.Client | None = None
+        self._client: Client | None = None
         self._unsent: set[asyncio.Task[object]] = set()
         self._broken: asyncio.Future[BadInput | aiomqtt.MqttError] = asyncio.Future()
 
@@ -55,11 +55,14 @@ class Connection:
 
     def send(self, request: Publish | Subscribe | Unsubscribe) -> None:
         """Requests go out in order, since tasks start in the order in which they were made."""
-        if not (client := self._client) or len(self._unsent) >= _MOST_UNSENT:
+        if not (client := self._client) or len(self._unsent) >= MOST_UNSENT:
             return
         # Keepalive finds a dead connection, so no call needs a timer of its own.
         call: Coroutine[Any, Any, object]
         match request:
+            case Publish(topic, payload, retain, confirm=False) if not self._unsent:
+                client.post(topic, payload, retain)
+                return
             case Publish(topic, payload, retain, confirm):
                 call = client.publish(topic, payload, int(confirm), retain, timeout=math.inf)
             case Subscribe(filters):
@@ -77,7 +80,7 @@ class Connection:
     async def _one_connection(self) -> BadInput | aiomqtt.MqttError:
         """Returns what ended it."""
         client = self._endpoint.client(self._identifier, self._will, self._listener.receive)
-        client.pending_calls_threshold = _MOST_UNSENT
+        client.pending_calls_threshold = MOST_UNSENT
         self._broken = asyncio.Future()
         watch, farewell_s = None, 0.05
         try:

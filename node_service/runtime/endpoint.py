@@ -1,26 +1,21 @@
 """Where the broker is, and how to log in to it."""
 
-import asyncio
 import os
 import socket
 import ssl
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
 from urllib.parse import urlsplit
 
 import aiomqtt
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
+from node_service.runtime.client import Client, Receiver, handing_to
 
 KEEPALIVE_S = 10
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _REFUSED_LOGIN_CODES = (4, 5, 134, 135)  # MQTT 3.1.1's, and the numbers that paho turns them into
-
-Receiver = Callable[[str, bytes, bool], None]
-"""Takes a topic, a payload, and whether that was retained."""
 
 
 @dataclass(frozen=True)
@@ -62,12 +57,12 @@ class Endpoint:
 
     def client(
         self, identifier: str, will: aiomqtt.Will | None = None, receive: Receiver | None = None
-    ) -> aiomqtt.Client:
+    ) -> Client:
         """A fresh client. Make one per attempt: a reused one hides a refused password.
 
         With `receive`, messages go there and not to `client.messages`, which costs a task for each.
         """
-        return _Client(
+        return Client(
             self.host,
             self.port,
             identifier=identifier,
@@ -76,7 +71,7 @@ class Endpoint:
             will=will,
             keepalive=KEEPALIVE_S,
             tls_context=_tls_context() if self.tls else None,
-            queue_type=_handing_to(receive) if receive else None,
+            queue_type=handing_to(receive) if receive else None,
             max_queued_incoming_messages=100_000,
             # Frames are tiny and each waits on the last, so Nagle's algorithm would cost a factor of four.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -97,24 +92,6 @@ class Endpoint:
                 "set ZOOMQ_CA_FILE to its CA, and connect by a name or address that it lists"
             )
         return None
-
-
-class _Client(aiomqtt.Client):
-    async def __aenter__(self) -> Self:
-        try:
-            return await super().__aenter__()
-        except asyncio.CancelledError:
-            # aiomqtt 2.5 does this after a timeout alone, and its callbacks trip over a cancelled future.
-            self._connected = asyncio.Future()
-            raise
-
-
-def _handing_to(receive: Receiver) -> type[asyncio.Queue[aiomqtt.Message]]:
-    class Handover(asyncio.Queue[aiomqtt.Message]):
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            receive(item.topic.value, item.payload, item.retain)
-
-    return Handover
 
 
 def _password() -> str | None:

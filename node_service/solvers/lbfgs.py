@@ -12,7 +12,7 @@ from node_service.solvers.line_search import FARTHEST, search
 from node_service.solvers.memory import Memory
 from node_service.solvers.solver import Ending, Iterate, Task
 
-_NOISE = 1e-3
+_NOISE = 4e-3
 _LEAST_NOISE = 1e-12
 
 
