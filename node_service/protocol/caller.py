@@ -41,10 +41,10 @@ class Caller:
         last = self._roll.get(name)
         if last and last.id == status.id and last.seq >= status.seq:
             return False
-        if last or status.state in ("loading", *_READY):
+        if last or status.is_live:
             self._heard_at[name] = now
         self._strike(name)
-        if status.state in ("loading", *_READY):
+        if status.is_live:
             self._enter(name, status)
             self._last_arrival_at = self._last_arrival_at if last else now
         return not last or _gist(last) != _gist(status)

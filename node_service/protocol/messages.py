@@ -98,6 +98,11 @@ class Status(Message):
     trace: list[Point] = Field(default_factory=list)
     """Steps since the last status, thinned. The last status of a run covers all of it."""
 
+    @property
+    def is_live(self) -> bool:
+        """The process is there, and its run has not ended."""
+        return self.state in ("loading", "waiting", "running", "answered")
+
 
 class Plan(Message):
     """Who takes part in an epoch."""

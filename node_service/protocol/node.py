@@ -20,6 +20,7 @@ from node_service.protocol.checkpoint import Checkpoint
 from node_service.protocol.effects import Answered, Concluded, Effect, Job, Note, Save, Subscribe, Unsubscribe
 from node_service.protocol.herald import Herald
 from node_service.protocol.messages import VERSION, Call, Outcome, Plan, Status
+from node_service.protocol.mistakes import Twins, check_same_fleet
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.reporter import Reporter
 from node_service.protocol.timing import Timing
@@ -54,8 +55,7 @@ class Node:
         self._caller: Caller | None = None
         self._herald: Herald | None = None
         self._next_call_at = math.inf
-        self._born_at = now
-        self._rival: tuple[int, float] | None = None
+        self._twins = Twins(own_id, now)
         self._holdup = ""
         self._has_ended = self._speaks_last = False
         self._failure: Outcome | None = None
@@ -172,10 +172,26 @@ class Node:
             if self._herald.hear(name, status, retained):
                 self._next_call_at = now
         elif self._caller:
-            if not retained and status.state in ("loading", "waiting", "running", "answered"):
-                self._check_same_fleet(name, status)
+            if not retained and status.is_live:
+                check_same_fleet(self._fleet, name, status)
             if self._caller.hear(name, status, retained, now):
                 self._review(self._caller, now)
+
+    def _on_own_status(self, status: Status, now: float) -> None:
+        """Its own echo, a late will of its predecessor, or a twin."""
+        if status.id == self.id:
+            self.has_seen_own_status = True
+        elif status.state == "offline":
+            self._report(now)
+        elif status.is_live and not self._has_ended:
+            verdict = self._twins.meet(status, now)
+            self._reporter.publish(bool(self._caller), now, self._twins.rival)
+            message = f"two processes run as {self.name}; give each device its own name"
+            if verdict == "stay":
+                self._out.effects.append(Note(f"{message}. The newer one leaves", is_warning=True))
+            elif verdict == "leave":
+                self.is_twin = True
+                self._end(Outcome(status="bad_input", message=message), now)
 
     def _on_call(self, name: str, call: Call, now: float) -> None:
         outranks = self._fleet.graph.index[name] < self._rank
@@ -189,7 +205,7 @@ class Node:
         elif call.state == "closed":
             self._leave_with(call.answer, now)
         else:
-            self._check_same_fleet(name, call)
+            check_same_fleet(self._fleet, name, call)
             if self._caller and outranks:
                 self._caller = None
                 self._out.effects.append(Unsubscribe(self._topics.status("+")))
@@ -259,39 +275,6 @@ class Node:
         status = self._reporter.publish(bool(self._caller), now)
         if self._caller and self._caller.hear(self.name, status, False, now):
             self._review(self._caller, now)
-
-    # Mistakes in the deployment
-
-    def _check_same_fleet(self, name: str, message: Status | Call) -> None:
-        if not message.id or not message.fleet:
-            raise BadMessage("it names no process or no fleet")
-        if message.v != VERSION:
-            raise BadInput(
-                f"{name} speaks version {message.v} of the frames and this node version {VERSION}; "
-                "install the same ZoomQ on all"
-            )
-        if message.fleet != self._fleet.digest:
-            raise BadInput(f"its fleet file differs from that of {name}; give every node the same one")
-
-    def _on_own_status(self, status: Status, now: float) -> None:
-        """Another's word on this node's topic: a late will of its predecessor, or a twin."""
-        if status.id == self.id:
-            self.has_seen_own_status = True
-        elif self._has_ended or status.state not in ("loading", "waiting", "running", "answered"):
-            if status.state == "offline":
-                self._report(now)
-        else:
-            # Each fixes its age at first sight of the other, so both come to the same verdict.
-            if not self._rival or self._rival[0] != status.id:
-                self._rival = (status.id, now - self._born_at)
-            self._reporter.publish(bool(self._caller), now, self._rival)
-            if status.rival and status.rival[0] == self.id:
-                message = f"two processes run as {self.name}; give each device its own name"
-                if (self._rival[1], self.id) > (status.rival[1], status.id):
-                    self._out.effects.append(Note(f"{message}. The newer one leaves", is_warning=True))
-                else:
-                    self.is_twin = True
-                    self._end(Outcome(status="bad_input", message=message), now)
 
     # The end
 
