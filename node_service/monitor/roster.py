@@ -6,7 +6,6 @@ from node_service.errors import BadMessage
 from node_service.fleet.config import Fleet
 from node_service.protocol.messages import VERSION, Call, Count, Message, Status
 
-_AT_WORK = ("loading", "waiting", "running", "answered")
 _MOST_STRANGERS = 20
 
 
@@ -26,7 +25,7 @@ class Report:
 
     @property
     def at_work(self) -> bool:
-        return self.status.state in _AT_WORK and not self.offline
+        return self.status.is_live and not self.offline
 
 
 class Roster:
@@ -47,7 +46,7 @@ class Roster:
             return None
         status = Status.decode(payload)
         if node not in self.fleet.graph.index:
-            self._note_stranger(node, at_work=status.state in _AT_WORK)
+            self._note_stranger(node, at_work=status.is_live)
             return None
         known = self.reports.get(node)
         if status.state == "offline":

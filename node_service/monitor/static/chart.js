@@ -75,7 +75,7 @@ function layout(history, curves) {
   const axis = { gridcolor: color("line"), zeroline: false, fixedrange: true, automargin: true };
   const powers = { exponentformat: "power", minexponent: 1, tickfont: { size: 10 } };
   const logAxis = { ...axis, ...powers, type: "log", ticklabelstandoff: 6 };
-  const legend = { orientation: "h", xref: "container", x: 1, xanchor: "right", y: 1, yanchor: "bottom" };
+  const legend = { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" };
   const steps = history.at(-1).step - history[0].step;
   return {
     margin: { l: 52, r: 6, t: 6, b: 36 },

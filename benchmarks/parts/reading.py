@@ -1,4 +1,4 @@
-"""Time and memory to read one node's table: `python -m benchmarks.reading [ROWS]...`
+"""Time and memory to read one node's table.
 
 Each file is read in a fresh process, so that the peak in memory is that file's own.
 """
@@ -6,19 +6,20 @@ Each file is read in a fresh process, so that the peak in memory is that file's 
 import gzip
 import multiprocessing
 import re
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import click
 import numpy as np
 
+from benchmarks.processes import scratch_folder
+from benchmarks.report import Section, Target, table
 from node_service import Fleet, Network, Problem
 from node_service.fleet.tables import TableReader
 
 COLUMNS = 20
+_SIZES = (100_000, 1_000_000)
 _DISTINCT_ROWS = 10_000
 _HEADER = ",".join([*(f"x{index}" for index in range(1, COLUMNS)), "y"]) + "\n"
 
@@ -51,11 +52,11 @@ def read(path: Path) -> tuple[float, int, int]:
         network=Network(nodes=["only"]), problem=Problem(data=str(path), target="y", missing="drop")
     )
     bytes_before, began = _peak_bytes(), time.process_time()
-    table = TableReader(fleet).read("only")
+    own = TableReader(fleet).read("only")
     return (
         time.process_time() - began,
         _peak_bytes() - bytes_before,
-        table.values.nbytes + table.target.nbytes,
+        own.values.nbytes + own.target.nbytes,
     )
 
 
@@ -64,22 +65,25 @@ def _peak_bytes() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 
 
-@click.command(help=__doc__)
-@click.argument("sizes", metavar="[ROWS]...", nargs=-1, type=click.IntRange(min=1))
-def main(sizes: tuple[int, ...]) -> None:
-    click.echo("| form | rows | file, MB | seconds | peak, MB | peak ÷ array |\n|---|--:|--:|--:|--:|--:|")
+def measure() -> Section:
+    rows, times, ratios = [], [], []
     fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
-    with fresh, tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "only.csv")
+    with fresh, scratch_folder() as folder:
+        path = folder / "only.csv"
         for form in FORMS:
-            for rows in sizes or (100_000, 1_000_000):
-                write(path, form, rows)
+            cells = [form]
+            for size in _SIZES:
+                write(path, form, size)
                 seconds, peak, arrays = fresh.submit(read, path.with_stem("{node}")).result()
-                click.echo(
-                    f"| {form} | {rows:,} | {path.stat().st_size / 1e6:.0f} | {seconds:.1f} "
-                    f"| {peak / 1e6:.0f} | {peak / arrays:.2f} |"
-                )
-
-
-if __name__ == "__main__":
-    main()
+                cells += [f"{seconds:.1f}", f"{peak / arrays:.2f}"]
+            rows.append(cells)
+            times.append(seconds)
+            ratios.append(peak / arrays)
+    header = ["form", *(name for size in _SIZES for name in (f"{size:,} rows, s", "memory ÷ array"))]
+    target = Target(
+        f"reading {_SIZES[-1]:,} rows",
+        "seconds, within 3 times the array",
+        f"{min(times):.0f} to {max(times):.0f} s, {max(ratios):.1f} times",
+        max(times) < 60 and max(ratios) <= 3,
+    )
+    return Section(table(header, rows), [target])
