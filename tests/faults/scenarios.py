@@ -126,7 +126,7 @@ def returning_node(seed):
     answer = world.one_answer(others)
     if in_time and not world.faults.loss:
         assert not answer.excluded
-    if absent not in answer.excluded and absent not in simulation.stored:
+    if in_time and absent not in answer.excluded:
         world.settle([absent])
         world.one_answer(world.names)
     return world
