@@ -14,8 +14,8 @@ with atheris.instrument_imports(include=["node_service.protocol"], enable_loader
 
 
 def try_input(data):
-    if len(data) >= 2:
-        intruder.decode(data[2:])
+    # A fleet takes a thousand times as long as a decoder, so it gets only what the decoders let through.
+    if intruder.decode(data[2:]):
         topic = intruder.TOPICS[data[0] % len(intruder.TOPICS)]
         intruder.intrude(topic, data[2:], retained=data[1] >= 128, after_hops=data[1] % 64)
 

@@ -97,9 +97,7 @@ class Regression(Cost):
 
         size_squared = variance if intercept else variance + mean * mean
         idle = size_squared == 0
-        if idle.any() and not problem.l2:
-            constant = listed([repr(columns.names[j]) for j in np.flatnonzero(idle)])
-            self.warnings = [f"the coefficient is set to 0 for each constant column: {constant}"]
+        self.warnings = [] if problem.l2 else self._doubts_without_penalty(np.flatnonzero(idle).tolist())
         l2 = problem.l2 * (np.where(variance > 0, variance, 1.0) if problem.standardize else np.ones(width))
         scale = np.sqrt(size_squared + l2 / steepest) if scaled else np.ones(width)
         self._scale = np.where(idle, 0.0, scale)
@@ -166,6 +164,17 @@ class Regression(Cost):
         p, h = float(self.penalty[:-1].min()), self.weight * float(row_curvatures.sum())
         m = row_curvatures @ self.design / row_curvatures.sum()
         return p * h / (p + h * float(m @ m))
+
+    def _doubts_without_penalty(self, idle: list[int]) -> list[str]:
+        doubts = []
+        if constant := listed([repr(self.names[column]) for column in idle]):
+            doubts.append(f"the coefficient is set to 0 for each constant column: {constant}")
+        if not self.knows_curvature:
+            doubts.append(
+                f"with over {MOST_UNKNOWNS_FOR_MATRICES} unknowns, collinear columns go unnoticed, and x is "
+                "then one minimizer of many; set problem.l2 above 0 to rule that out"
+            )
+        return doubts
 
     def _squared_spectral_norm(self) -> float:
         if not 0 < min(self.design.shape) <= MOST_UNKNOWNS_FOR_MATRICES:

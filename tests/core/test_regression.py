@@ -116,6 +116,15 @@ def test_collinear_columns_are_named_unless_a_penalty_settles_them(tmp_path):
     assert_right(result, oracle.ridge(features, target, 1e-3))
 
 
+def test_among_very_many_columns_collinear_ones_give_a_minimizer_and_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr("node_service.costs.regression.MOST_UNKNOWNS_FOR_MATRICES", 3)
+    features, target = made_up()
+    result = simulate(table_fleet(tmp_path, features[:, [0, 1, 1]], target))
+    first, second, twin, intercept = result.x
+    assert [first, second + twin, intercept] == pytest.approx(oracle.ridge(features, target, 0))
+    assert not result.certified and "one minimizer of many" in result.warnings[0]
+
+
 @pytest.mark.parametrize(("method", "cause"), [("lbfgs", "separable"), ("gradezoquc", "strongly convex")])
 @pytest.mark.parametrize("classes", [2, 3])
 def test_separable_classes_need_a_penalty(tmp_path, method, cause, classes):

@@ -21,19 +21,22 @@ _READ = Inputs(FLEET).read
 
 
 def decode(payload):
-    """Each decoder takes the bytes or raises BadMessage, and what it takes it can write again."""
+    """Each decoder takes the bytes or raises BadMessage, and what it takes it can write again.
+
+    Returns whether they are a status or a call.
+    """
     with contextlib.suppress(BadMessage):
         numbers = varint.decode(payload)
         assert varint.decode(varint.encode(numbers)) == numbers
     for frame in (payload, frames.seal(1, 0, payload)):
         with contextlib.suppress(BadMessage):
             Incoming(1, 2).accept(frame)
+    messages = []
     for kind in (Status, Call):
-        try:
-            message = kind.decode(payload)
-        except BadMessage:
-            continue
-        assert kind.decode(message.encode()) == message
+        with contextlib.suppress(BadMessage):
+            messages.append(kind.decode(payload))
+    assert all(message.decode(message.encode()) == message for message in messages)
+    return bool(messages)
 
 
 def begin():
