@@ -33,7 +33,7 @@ FORMS: dict[str, Callable[[str], bytes]] = {
     "every cell quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).encode(),
     "1% of cells missing": lambda text: re.sub(r"[-\d]+\.\d+00\b", "NA", text).encode(),
     "thousands separators": lambda text: (
-        re.sub(r"(\d)\.(\d{3})", r"\1.\2!", text).replace(",", ";").replace("!", ",").encode()
+        re.sub(r"\d+\.(\d{3})", r"12.\1!", text).replace(",", ";").replace("!", ",").encode()
     ),
 }
 
