@@ -76,6 +76,17 @@ def test_a_missing_value_is_an_error_or_else_a_counted_drop(fleet_of, cell):
     assert result.warnings == ["n01: dropped 1 row with missing values"]
 
 
+@pytest.mark.parametrize(
+    ("form", "cell"), [("thousands by commas", "12,34.50"), ("thousands by thin spaces", "1 23,50")]
+)
+def test_a_misplaced_separator_is_found_far_down_a_file(fleet_of, monkeypatch, form, cell):
+    monkeypatch.setattr("node_service.fleet.tables.delimited.rows_per_block", lambda _: 16)
+    text = FORMS[form](make_rows(100))
+    delimiter = ";" if ";" in text else "\t"
+    with pytest.raises(BadInput, match=words(f"line 102, column 'load': {cell!r} is not a number")):
+        simulate(fleet_of(text + delimiter.join(["1", cell, "2", "3\n"])))
+
+
 def test_a_half_written_line_is_reported(fleet_of):
     assert "line 14 is half written" in assert_fits(fleet_of(CLEAN + "1.25,30")).warnings[0]
 

@@ -12,7 +12,13 @@ from node_service.costs.table import label_key, name_key
 from node_service.errors import BadInput
 from node_service.fleet.complaints import shown
 from node_service.fleet.config import Problem
-from node_service.fleet.tables.numbers import MISSING_WORDS, TELLING_LINE, read_number, tidy
+from node_service.fleet.tables.numbers import (
+    MISSING_WORDS,
+    TELLING_LINE,
+    read_number,
+    tidy,
+    without_thousands,
+)
 from node_service.limits import MAX_LABEL_BYTES
 
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
@@ -75,6 +81,8 @@ class NumberColumn(Column):
         refuse_all = [""] * len(cells)
         if "_" in text or text.count("\n") >= len(cells):
             return refuse_all
+        other_mark = ".,".replace(self.mark, "") if self.has_thousands else ""
+        text = without_thousands(text, f" '{other_mark}", self.mark)
         if not self.mark and ("." in text or "," in text):
             telling = TELLING_LINE.search(text)
             for start in [telling.start()] if telling else [text.find("."), text.find(",")]:
@@ -85,7 +93,7 @@ class NumberColumn(Column):
                 return refuse_all
         if self.mark == "," or (not self.mark and "," in self.guesses):
             return text.replace(".", "!").replace(",", ".").split("\n")
-        return cells
+        return text.split("\n")
 
     def _read(self, cell: Cell) -> float:
         word = name_key(tidy(cell.text))

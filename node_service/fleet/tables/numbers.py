@@ -43,6 +43,17 @@ def tidy(cell: str) -> str:
     return cell.translate(_PLAIN_SIGNS).strip()
 
 
+def without_thousands(lines: str, separators: str, decimal: str) -> str:
+    """Cells on a line each, with plain signs, and less any separator that parts thousands wherever it is."""
+    lines = lines if lines.isascii() else lines.translate(_PLAIN_SIGNS)
+    fraction = rf"(?:[{decimal}]\d*)?" if decimal else ""
+    for separator in filter(lines.__contains__, separators):
+        grouped = rf"[-+]?[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})+{fraction}$"
+        if not re.search(rf"^(?!{grouped}).*[{separator}]", lines, re.MULTILINE):
+            lines = lines.replace(separator, "")
+    return lines
+
+
 def read_number(cell: str, decimal: str = "") -> Number | None:
     """Read a cell, or return None if it is no number. `decimal` settles an ambiguous one."""
     text = tidy(cell)
