@@ -80,6 +80,7 @@ class NodeService:
         self._unechoed_s = 0.0
         self._last_answer: Checkpoint | None = None
         self._refit_at: float | None = None
+        self._is_stopping = False
 
     async def run(self) -> Result:
         """Raises BadInput if the broker will not have this node. Cancelling it is like `stop`."""
@@ -103,9 +104,8 @@ class NodeService:
 
     def stop(self) -> None:
         """Save a checkpoint, tell the monitor, and have `run` return."""
+        self._is_stopping = True
         self._tell(self._node.stop)
-        if (result := self._node.result) and not self._over.done():
-            self._over.set_result(result)
 
     # What the connection reports
 
@@ -195,23 +195,20 @@ class NodeService:
 
     def _leave_or_refit(self) -> None:
         node, refit_every = self._node, self._fleet.service.refit_every
-        if self._refit_at is None:
-            result = node.result
-            assert result
-            # A fleet that has worked once outlasts a refit that fails: the next data may be sound again.
-            if (
-                refit_every
-                and self._last_answer
-                and result.status not in ("stopped", "gave_up")
-                and not node.is_twin
-            ):
-                self._refit_at = time.monotonic() + refit_every
-                self._connection.send(Unsubscribe(self._topics.status("+")))
-            else:
-                self._over.set_result(result)
-        elif node.is_called_again or time.monotonic() >= self._refit_at:
-            self.history.begin_again()
-            self._begin(self._last_answer)
+        if self._refit_at is not None and not self._is_stopping:
+            if node.is_called_again or time.monotonic() >= self._refit_at:
+                self.history.begin_again()
+                self._begin(self._last_answer)
+            return
+        result = node.result
+        assert result
+        must_leave = self._is_stopping or node.is_twin or result.status == "gave_up"
+        # A fleet that has worked once outlasts a refit that fails: the next data may be sound again.
+        if refit_every and self._last_answer and not must_leave:
+            self._refit_at = time.monotonic() + refit_every
+            self._connection.send(Unsubscribe(self._topics.status("+")))
+        else:
+            self._over.set_result(result)
 
 
 def log_note(name: str, note: Note) -> None:

@@ -11,6 +11,9 @@ import pytest
 import node_service
 from node_service import BadInput, Result, run, serve, simulate
 from node_service.protocol.node import Node
+from node_service.runtime.endpoint import Endpoint
+from node_service.runtime.inputs import Inputs
+from node_service.runtime.service import NodeService
 from tests.core.fleets import assert_right, own_cost_fleet
 from tests.oracle import QuadraticCost
 from tests.support import PATIENCE_S, Mosquitto
@@ -118,3 +121,17 @@ async def test_cancelling_a_node_that_is_logging_in_is_quiet():
         await reader.read()
         writer.close()
     assert node.cancelled() and faults == []
+
+
+async def test_a_node_that_is_stopped_when_a_refit_is_due_does_not_begin_it(broker):
+    fleet = own_cost_fleet(nodes=1).with_service(refit_every=1e-9)
+    service = NodeService(fleet, "n01", Endpoint.parse(broker.url), lambda: Inputs(fleet, cost_of))
+    results = []
+
+    def stop_after_the_first(result):
+        results.append(result)
+        assert len(results) == 1
+        asyncio.get_running_loop().call_soon(service.stop)
+
+    service.on_result = stop_after_the_first
+    assert_right(await service.run(), [1, -1])
