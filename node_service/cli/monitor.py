@@ -1,13 +1,10 @@
 """`zoomq monitor`: watch a fleet from its status topics."""
 
-import asyncio
 import logging
 import re
 import sys
-from collections.abc import Coroutine
 from contextlib import aclosing
 from pathlib import Path
-from typing import TypeVar
 
 import click
 
@@ -19,9 +16,8 @@ from node_service.monitor.extras import require_extra
 from node_service.monitor.reference import read_reference
 from node_service.result import Result
 from node_service.runtime.endpoint import Endpoint
-from node_service.runtime.event_loop import on_stop_signals, run_loop
+from node_service.runtime.event_loop import run_loop, until_signal
 
-T = TypeVar("T")
 log = logging.getLogger("zoomq")
 
 _STOPPED = Result("stopped", message="the monitor was stopped before the fleet had an answer")
@@ -52,9 +48,9 @@ def command(
     if web is not None:
         host, port = _address(web)
         require_extra("web")
-        run_loop(_until_signal(_serve(aggregator, endpoint, host, port, as_json)))
+        run_loop(until_signal(_serve(aggregator, endpoint, host, port, as_json)))
         return
-    ending = run_loop(_until_signal(_first_result(aggregator, endpoint)))
+    ending = run_loop(until_signal(_first_result(aggregator, endpoint)))
     if isinstance(ending, Result):
         exit_with(ending, as_json)
     print_result(_STOPPED, as_json)
@@ -77,14 +73,6 @@ async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: in
         log.info("The dashboard is at %s", url)
         async for result in results:
             print_result(result, as_json)
-
-
-async def _until_signal(work: Coroutine[None, None, T]) -> T | int:
-    """What `work` gives, or else the signal that came first."""
-    task = asyncio.create_task(work)
-    with on_stop_signals(lambda: task.cancelling() or task.cancel()) as signals:
-        await asyncio.wait([task])
-    return signals[0] if task.cancelled() else task.result()
 
 
 def _address(text: str) -> tuple[str, int]:

@@ -1,19 +1,15 @@
 """`zoomq run`"""
 
-import asyncio
 import os
 import sys
-from collections.abc import Coroutine
 from pathlib import Path
-from typing import Any
 
 import click
 
 from node_service.cli.common import broker_option, fleet_argument, history_option, json_option, plot_option
 from node_service.cli.progress import check_plot, finish, progress
 from node_service.fleet.loading import load
-from node_service.result import Result
-from node_service.runtime.event_loop import on_stop_signals, run_loop
+from node_service.runtime.event_loop import run_loop, until_signal
 from node_service.runtime.local_fleet import run
 
 _MOST_DEFAULT_WORKERS = 8
@@ -43,17 +39,8 @@ def command(
     workers = workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
     with progress(fleet) as show:
         running = run(fleet, broker=broker, workers=workers, history=history or bool(plot), on_step=show)
-        result = run_loop(_until_signal(running))
+        result = run_loop(until_signal(running))
     if isinstance(result, int):
         click.echo("stopped before the fleet had an answer", err=True)
         sys.exit(128 + result)
     finish(fleet, result, as_json, history, plot)
-
-
-async def _until_signal(running: Coroutine[Any, Any, Result]) -> Result | int:
-    """The result, or else the signal that came first."""
-    task = asyncio.create_task(running)
-    # A second Ctrl-C must not cut the tidying up short.
-    with on_stop_signals(lambda: task.cancelling() or task.cancel()) as signals:
-        await asyncio.wait([task])
-    return signals[0] if task.cancelled() else task.result()

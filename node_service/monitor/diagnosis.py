@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from node_service.fleet.complaints import counted
 from node_service.graph import listed
 from node_service.monitor.roster import Report, Roster
 from node_service.monitor.run import Run
 from node_service.monitor.snapshot import NodeState, NodeView, Summary
-from node_service.monitor.text import counted, printable
+from node_service.monitor.text import printable
 from node_service.monitor.yardstick import Yardstick
 from node_service.protocol.timing import Timing
 from node_service.result import Result, Traffic

@@ -48,6 +48,15 @@ def on_stop_signals(stop: Callable[[], object]) -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+async def until_signal(work: Coroutine[Any, Any, T]) -> T | int:
+    """What `work` gives, or else the signal that came first."""
+    task = asyncio.create_task(work)
+    # A second Ctrl-C must not cut the tidying up short.
+    with on_stop_signals(lambda: task.cancelling() or task.cancel()) as signals:
+        await asyncio.wait([task])
+    return signals[0] if task.cancelled() else task.result()
+
+
 def allow_many_sockets() -> None:
     """Each node has one, and the usual limit is 1,024 or even 256. Child processes inherit this."""
     if sys.platform != "win32":
