@@ -5,13 +5,18 @@ BIN = $(VENV)/bin
 BASE = $(VENV)/.base
 DEV = $(VENV)/.dev
 
-.PHONY: demo test lint test-faults fuzz pins
+.PHONY: demo test test-quick lint test-faults fuzz pins
 
 demo: $(BASE)
 	$(BIN)/zoomq run examples/diabetes/fleet.toml
 
 test: $(DEV)
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+# The pure layers, and what feeds them: no broker, container or browser.
+QUICK = consensus fleet formats graphs models protocol solvers tables
+test-quick: $(DEV)
+	$(BIN)/python -m pytest --numprocesses auto --quiet $(addprefix tests/,$(QUICK))
 
 lint: $(DEV)
 	$(BIN)/ruff check
@@ -22,7 +27,7 @@ lint: $(DEV)
 # SEEDS=17 replays one seed.
 SEEDS ?= 0-9999
 test-faults: $(DEV)
-	$(BIN)/python -m tests.faults.scenarios $(SEEDS)
+	$(BIN)/python -m tests.protocol.scenarios $(SEEDS)
 
 SECONDS ?= 60
 fuzz: $(DEV)

@@ -4,13 +4,16 @@ The event loop and the socket options are those of a node. Arguments: FLEET NAME
 """
 
 import json
+import socket
 import sys
 import time
 from collections import Counter
 
+import aiomqtt
+
 from node_service import load
+from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.topics import Topics
-from node_service.runtime.endpoint import Endpoint
 from node_service.runtime.event_loop import run_loop
 
 
@@ -21,7 +24,8 @@ async def main(fleet_file: str, name: str, url: str, rounds: int, payload: bytes
     in_edges = [topics.edge(sender, name) for sender in fleet.graph.predecessors[name]]
     heard: Counter[str] = Counter()
 
-    async with Endpoint.parse(url).client(name) as client:
+    broker, no_delay = Endpoint.parse(url), (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    async with aiomqtt.Client(broker.host, broker.port, identifier=name, socket_options=[no_delay]) as client:
 
         async def hear(awaited: list[str], times: int) -> None:
             while any(heard[topic] < times for topic in awaited):

@@ -10,10 +10,10 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from node_service.costs.custom import UserCost
     from node_service.errors import BadInput, ZoomQError
     from node_service.fleet.config import Broker, Fleet, Network, Problem, Service, Solver
     from node_service.fleet.loading import load
+    from node_service.models.custom import UserCost
     from node_service.result import Result, Step, Traffic
     from node_service.runtime.local_fleet import run
     from node_service.runtime.service import serve
@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "UserCost": "costs.custom",
+    "UserCost": "models.custom",
     **dict.fromkeys(["BadInput", "ZoomQError"], "errors"),
     **dict.fromkeys(["Broker", "Fleet", "Network", "Problem", "Service", "Solver"], "fleet.config"),
     "load": "fleet.loading",

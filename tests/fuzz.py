@@ -10,7 +10,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["node_service.protocol"], enable_loader_override=False):
-    from tests.faults import intruder
+    from tests.protocol import intruder
 
 
 def try_input(data):

@@ -5,7 +5,7 @@ from math import floor
 
 import numpy as np
 
-from node_service.costs.quadratic import Quadratics
+from node_service.models.quadratic import Quadratics
 
 
 def gradezoquc(weights, centers, starts, step_size, delta, refinement, cost_tolerance, zoom=True):

@@ -9,7 +9,7 @@ from benchmarks.processes import ROOT, probed, reports, started
 from benchmarks.report import Section, Target, table
 from benchmarks.workloads import checked_error
 from node_service import Fleet, load
-from node_service.costs.quadratic import Quadratics
+from node_service.models.quadratic import Quadratics
 from node_service.result import Traffic
 
 _EXPERIMENT_A = ROOT / "examples/paper.toml"

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.processes import scratch_folder
 from benchmarks.report import Section, Target, table
 from node_service import Fleet, Network, Problem
-from node_service.fleet.tables import TableReader
+from node_service.fleet.table_reader import TableReader
 
 COLUMNS = 20
 _SIZES = (100_000, 1_000_000)

@@ -7,16 +7,16 @@ and sends only bytes that nodes cannot decode and therefore drop.
 import asyncio
 import contextlib
 import secrets
-from collections.abc import Collection
-
-import aiomqtt
+from collections.abc import Sequence
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
-from node_service.graph import listed
+from node_service.mqtt.endpoint import Endpoint
+from node_service.mqtt.session import Session, Unreachable
+from node_service.protocol.effects import Publish
 from node_service.protocol.frames import PROBE
 from node_service.protocol.topics import Topics
-from node_service.runtime.endpoint import Endpoint
+from node_service.wording import listed
 
 ECHO_TIMEOUT_S = 3.0
 
@@ -30,8 +30,8 @@ async def check_broker(fleet: Fleet, endpoint: Endpoint, node: str) -> str:
     foreign = [topics.call(other) for other in graph.successors[node][:1]]
     try:
         heard = await _echoes(endpoint, [*own, *edges, *foreign])
-    except aiomqtt.MqttError as error:
-        raise endpoint.refusal(error) or BadInput(
+    except Unreachable as error:
+        raise BadInput(
             f"cannot use the broker at {endpoint.url}: {error}; "
             "start it, or correct broker.url, ZOOMQ_BROKER or --broker"
         ) from None
@@ -48,20 +48,24 @@ async def check_broker(fleet: Fleet, endpoint: Endpoint, node: str) -> str:
     return f"the status topics of {node} work; its edges are untested, as this login cannot use both ends"
 
 
-async def _echoes(endpoint: Endpoint, topics: Collection[str]) -> set[str]:
+async def _echoes(endpoint: Endpoint, topics: Sequence[str]) -> set[str]:
     """The topics on which a message came back."""
     token = secrets.token_hex(6)
     probe = PROBE + b"zoomq check " + token.encode() + b"\xff"  # ends inside an integer: never a frame
     heard: set[str] = set()
-    async with endpoint.client(f"zq-check-{token}") as client:
-        await client.subscribe([(topic, 0) for topic in topics])
-        for topic in topics:
-            await client.publish(topic, probe)
+    all_heard = asyncio.Event()
+
+    def receive(topic: str, payload: bytes, _retained: bool) -> None:
+        if payload == probe:
+            heard.add(topic)
+        if len(heard) == len(topics):
+            all_heard.set()
+
+    async with Session(endpoint, f"zq-check-{token}", receive) as session:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(ECHO_TIMEOUT_S):
-                async for message in client.messages:
-                    if message.payload == probe:
-                        heard.add(message.topic.value)
-                    if len(heard) == len(topics):
-                        break
+                await session.subscribe(topics)
+                for topic in topics:
+                    session.post(Publish(topic, probe))
+                await all_heard.wait()
     return heard

@@ -1,14 +1,14 @@
 """What `zoomq check` says of the graph, and of the traffic that it will carry."""
 
 from collections.abc import Iterator
+from itertools import islice
 from random import Random
-from typing import Any
 
+from node_service.consensus import SCHEMES
 from node_service.consensus.agreement import Integers
-from node_service.consensus.fitquac import FiTQuAC
-from node_service.fleet.complaints import counted
+from node_service.consensus.lockstep import SynchronousRounds
 from node_service.fleet.config import Fleet
-from node_service.graph import listed
+from node_service.wording import counted, listed
 
 _TRIAL_MESSAGES = 50_000
 _TRIAL_INTEGERS, _TRIAL_SIZE = 5, 1000  # like a gradient after its first few steps
@@ -25,26 +25,23 @@ def describe_graph(fleet: Fleet) -> Iterator[str]:
         f"Graph      strongly connected, diameter {graph.diameter}; {counted(len(edges), 'edge')}, "
         f"{one_way:,} of them one-way; out-degree {reach}"
     )
-    messages = f"{2 * (len(graph.nodes) - 1):,}" if fleet.solver.consensus == "tree" else _fitquac_cost(fleet)
+    exact = SCHEMES[fleet.solver.consensus].messages(graph)
+    messages = _messages_by_trial(fleet) if exact is None else f"{exact:,}"
     yield f"Messages   {messages} per agreement, by {fleet.solver.consensus} consensus"
 
 
-def _fitquac_cost(fleet: Fleet) -> str:
+def _messages_by_trial(fleet: Fleet) -> str:
     """Each round has a message on every edge. How many rounds the tokens need to mix, only a trial shows."""
     graph, random = fleet.graph, Random(fleet.seed)
     edges = len(graph.edges)
-    talks = {
-        node: FiTQuAC(graph, node, fleet.seed, fleet.network.diameter).agree(
+    scheme = SCHEMES[fleet.solver.consensus]
+    rounds = {
+        node: scheme(graph, node, fleet.seed, fleet.network.diameter).agree(
             Integers(total=[random.randrange(_TRIAL_SIZE) for _ in range(_TRIAL_INTEGERS)])
         )
         for node in graph.nodes
     }
-    mail: dict[str, Any] = dict.fromkeys(talks)
     most_rounds = _TRIAL_MESSAGES // max(edges, 1)
-    for rounds in range(most_rounds + 1):
-        try:
-            sent = {node: talk.send(mail[node]) for node, talk in talks.items()}
-        except StopIteration:
-            return f"about {rounds * edges:,}"
-        mail = {node: [sent[sender].send[node] for sender in own.expect] for node, own in sent.items()}
+    if (count := sum(1 for _ in islice(SynchronousRounds(rounds), most_rounds + 1))) <= most_rounds:
+        return f"about {count * edges:,}"
     return f"at least {max(most_rounds + 1, fleet.network.diameter or graph.diameter) * edges:,}"

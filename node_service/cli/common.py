@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -39,16 +40,22 @@ def exit_with(result: Result, as_json: bool) -> NoReturn:
 
 def _summary(result: Result) -> list[str]:
     bound = "unknown" if result.error_bound is None else f"{result.error_bound:.2g}"
-    outputs = [(node, own["output"]) for node, own in result.nodes.items() if "output" in own]
     return [
         f"Converged in {result.steps} steps and {result.seconds:.2f} s.",
         *_rows(list(zip(result.names, result.x, strict=True))),
-        *(["Outputs:", *_rows(outputs)] if outputs else []),
+        *_reports(result),
         f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})",
         *([f"Excluded:    {', '.join(result.excluded)}"] if result.excluded else []),
         f"Traffic:     {_volume(result.traffic)}",
         f"Telemetry:   {_volume(result.telemetry)}",
     ]
+
+
+def _reports(result: Result) -> Iterator[str]:
+    """Each figure that the model reports for every node, such as `output`."""
+    for figure in dict.fromkeys(key for own in result.nodes.values() for key in own if key != "x"):
+        yield f"{figure.capitalize()}s:"
+        yield from _rows([(node, own[figure]) for node, own in result.nodes.items() if figure in own])
 
 
 def _rows(values: list[tuple[str, float]]) -> list[str]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from node_service.errors import BadInput
+from node_service.files import TABLE_ENDING
 from node_service.fleet.drafting import Draft, draft_for, try_out
-from node_service.fleet.files import TABLE_ENDING
 from node_service.limits import MAX_NODES
 
 

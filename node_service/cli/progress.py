@@ -10,9 +10,8 @@ from node_service.cli.common import exit_with, print_result
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.result import Result, Step
-from node_service.runtime.tally import StepListener
-
-_ZOOM_WORTH_A_LINE = {"gradezoquc": 1.0, "lbfgs": 100.0}  # L-BFGS zooms a little at nearly every step
+from node_service.runtime.results import StepListener
+from node_service.solvers import METHODS
 
 
 @contextmanager
@@ -30,7 +29,7 @@ def progress(fleet: Fleet) -> Iterator[StepListener]:
     def show(step: Step) -> None:
         nonlocal shown_delta
         error = "" if step.error_bound is None else f", error about {step.error_bound:.1e}"
-        if shown_delta is None or step.delta * _ZOOM_WORTH_A_LINE[solver.method] < shown_delta:
+        if shown_delta is None or step.delta * METHODS[solver.method].notable_zoom < shown_delta:
             event = "Δ =" if shown_delta is None else "zoomed to Δ ="
             console.print(f"step {step.step}: {event} {step.delta:.2g}{error}", style="dim")
             shown_delta = step.delta

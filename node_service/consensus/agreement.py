@@ -19,10 +19,11 @@ class Integers(NamedTuple):
     peak: Sequence[int] = ()
 
 
-Talk = Generator[Integers, Integers, T]
+Agreements = Generator[Integers, Integers, T]
+"""A computation that takes part in agreements, and then gives a T."""
 
 
-class Seat(NamedTuple):
+class Membership(NamedTuple):
     """A node's place among the members of an epoch."""
 
     members: tuple[str, ...]
@@ -37,35 +38,35 @@ class Seat(NamedTuple):
         return len(self.members)
 
 
-def average(own: Sequence[int]) -> Talk[Sequence[int]]:
+def average(own: Sequence[int]) -> Agreements[Sequence[int]]:
     """The mean of each entry, rounded down."""
     return (yield Integers(mean=own)).mean
 
 
-def add_up(own: Sequence[int]) -> Talk[Sequence[int]]:
+def add_up(own: Sequence[int]) -> Agreements[Sequence[int]]:
     return (yield Integers(total=own)).total
 
 
-def greatest(own: Sequence[int]) -> Talk[Sequence[int]]:
+def greatest(own: Sequence[int]) -> Agreements[Sequence[int]]:
     return (yield Integers(peak=own)).peak
 
 
-def both(first: Talk[T], second: Talk[U]) -> Talk[tuple[T, U]]:
-    """Hold two talks in the same agreements: a message costs far more than a few integers in it."""
+def both(first: Agreements[T], second: Agreements[U]) -> Agreements[tuple[T, U]]:
+    """Run two computations in the same agreements: a message costs far more than a few integers in it."""
     results: list[Any] = [None, None]
     replies: list[Any] = [None, None]
-    talks: dict[int, Talk[Any]] = {0: first, 1: second}
+    parts: dict[int, Agreements[Any]] = {0: first, 1: second}
     while True:
         requests = [Integers(), Integers()]
-        for side, talk in list(talks.items()):
+        for side, part in list(parts.items()):
             try:
-                requests[side] = talk.send(replies[side])
+                requests[side] = part.send(replies[side])
             except StopIteration as stop:
                 results[side] = stop.value
-                del talks[side]
-        if not talks:
+                del parts[side]
+        if not parts:
             return results[0], results[1]
         agreed = yield Integers(*([*a, *b] for a, b in zip(*requests, strict=True)))
-        cuts = [(whole, len(part)) for whole, part in zip(agreed, requests[0], strict=True)]
+        cuts = [(whole, len(own)) for whole, own in zip(agreed, requests[0], strict=True)]
         replies[0] = Integers(*(whole[:cut] for whole, cut in cuts))
         replies[1] = Integers(*(whole[cut:] for whole, cut in cuts))

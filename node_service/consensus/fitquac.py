@@ -9,8 +9,8 @@ from itertools import count
 from random import Random
 
 from node_service.consensus.agreement import Integers
-from node_service.consensus.scheme import Exchange, Rounds
-from node_service.graph import Graph
+from node_service.consensus.scheme import Exchange, Rounds, Scheme
+from node_service.graphs.graph import Graph
 
 
 @dataclass(slots=True)
@@ -66,7 +66,9 @@ def _shifted(values: list[int], changes: list[int]) -> tuple[list[int], list[int
     return [a + b for a, b in zip(values, changes[: len(values)], strict=True)], changes[len(values) :]
 
 
-class FiTQuAC:
+class FiTQuAC(Scheme):
+    title = "FiTQuAC"
+
     def __init__(self, graph: Graph, name: str, seed: int = 0, diameter: int | None = None) -> None:
         self._name = name
         self._size = len(graph.nodes)
@@ -79,6 +81,10 @@ class FiTQuAC:
         self.senders = dict.fromkeys(self._in, self._diameter + 1)
         self.token_bits = 0
         """The paper's count: ⌈log₂⌉ of each value to be averaged, in the tokens sent to other nodes."""
+
+    @staticmethod
+    def messages(graph: Graph) -> None:
+        return None
 
     def agree(self, own: Integers) -> Rounds:
         # A sum is the mean of n times each value. Adding about ½ keeps that mean off a whole number,

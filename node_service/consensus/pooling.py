@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from node_service.arithmetic import Vector
-from node_service.consensus.agreement import Talk, add_up, greatest
+from node_service.consensus.agreement import Agreements, add_up, greatest
 
 ZERO_EXPONENT = -1075
 """Below that of any other float."""
@@ -14,12 +14,12 @@ ZERO_EXPONENT = -1075
 _BYTES_PER_INTEGER = 6
 
 
-def exponents(own: Vector) -> Talk[Sequence[int]]:
+def exponents(own: Vector) -> Agreements[Sequence[int]]:
     """For each entry, the least e such that every node's value is below 2^e in size."""
     return (yield from greatest(np.where(own == 0, ZERO_EXPONENT, np.frexp(own)[1]).tolist()))
 
 
-def pooled(own: Vector, bits: int) -> Talk[Vector]:
+def pooled(own: Vector, bits: int) -> Agreements[Vector]:
     """The sum over all nodes, each term rounded down to `bits` bits of the largest."""
     shifts = bits - np.array((yield from exponents(own)), dtype=np.intc)
     cells = yield from add_up(to_integers(np.floor(np.ldexp(own, shifts))))
@@ -33,7 +33,7 @@ def to_integers(whole: Vector) -> list[int]:
     return [int(value) for value in whole.tolist()]
 
 
-def announce(numbers: Sequence[int] | None) -> Talk[Sequence[int]]:
+def announce(numbers: Sequence[int] | None) -> Agreements[Sequence[int]]:
     """Everyone learns the non-negative numbers of the one node that gives any."""
     (length,) = yield from greatest([len(numbers or ())])
     return (yield from greatest(numbers or [0] * length))

@@ -1,9 +1,10 @@
 """What a consensus scheme is: a way to turn one agreement into frames on edges."""
 
 from collections.abc import Generator, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from node_service.consensus.agreement import Integers
+from node_service.graphs.graph import Graph
 
 
 class Exchange(NamedTuple):
@@ -17,12 +18,17 @@ Rounds = Generator[Exchange, list[list[int]], Integers]
 
 
 class Scheme(Protocol):
-    @property
-    def receivers(self) -> Mapping[str, int]:
-        """The out-neighbours in use, and how many of the latest frames each may still be lacking."""
+    title: ClassVar[str]
+    receivers: Mapping[str, int]
+    """The out-neighbours in use, and how many of the latest frames each may still be lacking."""
+    senders: Mapping[str, int]
+    """The in-neighbours in use, and how many frames each may be ahead."""
 
-    @property
-    def senders(self) -> Mapping[str, int]:
-        """The in-neighbours in use, and how many frames each may be ahead."""
+    def __init__(self, graph: Graph, name: str, seed: int = 0, diameter: int | None = None) -> None:
+        """From the members' graph, the node's name, the fleet's seed and the user's bound on the diameter."""
+
+    @staticmethod
+    def messages(graph: Graph) -> int | None:
+        """For one agreement. None if every edge carries one in each of an unknown number of rounds."""
 
     def agree(self, own: Integers) -> Rounds: ...

@@ -6,11 +6,13 @@ It gives FiTQuAC's integers in 2(n − 1) messages, but every node must know the
 from collections import Counter
 
 from node_service.consensus.agreement import Integers
-from node_service.consensus.scheme import Exchange, Rounds
-from node_service.graph import Graph
+from node_service.consensus.scheme import Exchange, Rounds, Scheme
+from node_service.graphs.graph import Graph
 
 
-class Tree:
+class Tree(Scheme):
+    title = "tree consensus"
+
     def __init__(self, graph: Graph, name: str, seed: int = 0, diameter: int | None = None) -> None:
         is_root = name == graph.root
         self._size = len(graph.nodes)
@@ -21,6 +23,10 @@ class Tree:
         # A node sends in a role again only once its last frame in that role has been used.
         self.receivers = Counter(self._pass_up_to + self._pass_down_to)
         self.senders = Counter(self._gather_from + self._outcome_from)
+
+    @staticmethod
+    def messages(graph: Graph) -> int:
+        return 2 * (len(graph.nodes) - 1)
 
     def agree(self, own: Integers) -> Rounds:
         means, summed = len(own.mean), len(own.mean) + len(own.total)

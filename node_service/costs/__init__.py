@@ -1,1 +1,1 @@
-"""What each node minimizes: a file per model. No I/O."""
+"""Where `UserCost` was first released. The models are in `node_service.models`."""

@@ -1,1 +1,1 @@
-"""The fleet file, and the graphs and tables that it points to."""
+"""The fleet file: its keys, loading and drafting it, and finding the graph and the rows that it names."""

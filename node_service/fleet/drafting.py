@@ -9,20 +9,18 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from node_service.costs.table import DISPATCH_COLUMNS, name_key
 from node_service.errors import BadInput
-from node_service.fleet.complaints import NAME_RULE, about, did_you_mean
-from node_service.fleet.config import NAME_PATTERN, Problem
-from node_service.fleet.files import TABLE_ENDING
-from node_service.fleet.network import in_natural_order
-from node_service.fleet.tables.parsing import parse
-from node_service.fleet.tables.row_labels import ID_NAME
-from node_service.fleet.tables.survey import Glimpse, survey
-from node_service.graph import listed
-from node_service.limits import MAX_CLASSES
+from node_service.files import TABLE_ENDING
+from node_service.fleet.problem import Problem, request_of
+from node_service.models import MODELS
+from node_service.models.model import DraftedKeys
+from node_service.names import NAME_PATTERN, NAME_RULE, in_natural_order, name_key
+from node_service.tables.parsing import parse
+from node_service.tables.survey import survey
+from node_service.tables.table import ColumnProfile
+from node_service.wording import about, did_you_mean, listed
 
 _USUAL_NODES = 5
-_TARGET_NAMES = ("target", "label", "class", "outcome")
 _EXAMPLE_PROBLEM = """\
 model = "quadratic"  # a made-up cost for each node; or "linear", "logistic", "dispatch", "python"
 
@@ -40,8 +38,7 @@ class Draft:
     """What differs from one first fleet file to the next."""
 
     nodes: int | list[str] = _USUAL_NODES
-    problem: dict[str, tuple[object, str]] = field(default_factory=dict)
-    """The value of each key, and a remark on it."""
+    problem: DraftedKeys = field(default_factory=dict)
 
     def text(self, file: Path) -> str:
         lines = [
@@ -68,11 +65,12 @@ def draft_for(
         data = pattern, "relative to this file; a node opens only its own"
     site = _named(columns, split_by, "--split-by") if split_by else None
     columns = [column for column in columns if column is not site]
-
-    if not target and {name_key(column.name) for column in columns}.issuperset(DISPATCH_COLUMNS):
-        draft.problem = {"model": ("dispatch", "from the columns " + ", ".join(DISPATCH_COLUMNS))}
-    else:
-        draft.problem = _fitting_keys(columns, target)
+    if not columns:
+        raise BadInput("the table has no column to predict; does it have a header line?")
+    predicted = _named(columns, target, "--target") if target else None
+    draft.problem = next(
+        filter(None, (model.draft(columns, predicted) for model in reversed(MODELS.values())))
+    )
     draft.problem["data"] = data
     if site:
         draft.problem["split_by"] = site.name, "each value names the node that gets the row"
@@ -85,7 +83,7 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
     problem, dropped = Problem.model_validate({**keys, "missing": "drop"}), 0
     for table in tables:
         with about(table):
-            file = parse(table, problem, nodes=())
+            file = parse(table, request_of(problem), nodes=())
         dropped += len(file.is_kept) - len(file.values)
         if sites := in_natural_order(site.text for site in file.sites):
             draft.nodes = sites if all(re.fullmatch(NAME_PATTERN, site) for site in sites) else len(sites)
@@ -93,37 +91,7 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'
 
 
-def _fitting_keys(columns: list[Glimpse], name: str | None) -> dict[str, tuple[object, str]]:
-    if not columns:
-        raise BadInput("the table has no column to predict; does it have a header line?")
-    likely = [column for column in columns if name_key(column.name) in _TARGET_NAMES]
-    fit = [column for column in columns if column.is_numeric or 2 <= column.distinct <= MAX_CLASSES]
-    target = _named(columns, name, "--target") if name else (likely or fit or columns)[-1]
-    others = [column for column in columns if column is not target]
-    features = [
-        column.name
-        for column in others
-        if column.is_numeric and not (column.counts_rows and ID_NAME.fullmatch(column.name))
-    ]
-    left_out = [repr(column.name) for column in others if column.name not in features]
-    is_class = not target.is_numeric or target.distinct == 2
-    return {
-        "model": ("logistic", 'predicts a class; "linear" predicts a number')
-        if is_class
-        else ("linear", 'predicts a number; "logistic" predicts a class'),
-        "target": (target.name, "the column to predict"),
-        "features": (
-            features,
-            f"left out as text, empty or row numbers: {listed(left_out)}" if left_out else "",
-        ),
-        "l2": (0.001, "the ridge penalty; separable classes need one")
-        if is_class
-        else (0.0, "the ridge penalty"),
-        "standardize": (True, "the penalty treats all columns alike, whatever their units"),
-    }
-
-
-def _named(columns: list[Glimpse], name: str, option: str) -> Glimpse:
+def _named(columns: list[ColumnProfile], name: str, option: str) -> ColumnProfile:
     for column in columns:
         if name_key(column.name) == name_key(name):
             return column

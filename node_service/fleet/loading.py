@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from node_service.errors import BadInput
-from node_service.fleet.complaints import about, shown
+from node_service.files import read_text
 from node_service.fleet.config import Fleet
-from node_service.fleet.files import read_text
+from node_service.wording import about, shown
 
 _PATH_LINE = re.compile(r'^[ \t]*(?:\w+\.)?(?:data|file)[ \t]*=[ \t]*"[^"\n]*"', re.MULTILINE)
 _LONE_BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")

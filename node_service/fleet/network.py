@@ -1,43 +1,65 @@
-"""From the `[network]` section to a strongly connected graph."""
+"""The `[network]` section, and the strongly connected graph that it describes."""
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
 
 from node_service.errors import BadInput
-from node_service.fleet import topologies
-from node_service.fleet.complaints import NAME_RULE, about, counted, did_you_mean, shown
-from node_service.fleet.config import NAME_PATTERN, Fleet, Network, Problem
-from node_service.fleet.edge_lists import Edge
-from node_service.fleet.files import locate
-from node_service.fleet.graph_files import read_graph_file
-from node_service.graph import Graph, listed
+from node_service.files import locate
+from node_service.fleet.section import FilePath, Name, Section
+from node_service.graphs import topologies
+from node_service.graphs.edge_lists import Edge
+from node_service.graphs.graph import Graph
+from node_service.graphs.graph_files import read_graph_file
+from node_service.keys import NOT_BOOLEAN, Number, Whole, distinct
 from node_service.limits import MAX_EDGES, MAX_NODES
+from node_service.names import NAME_PATTERN, NAME_RULE, in_natural_order, name_key
+from node_service.wording import about, did_you_mean, listed, shown
+
+NodeCount = Annotated[int, Field(ge=1, le=MAX_NODES), NOT_BOOLEAN]
+NodeNames = Annotated[list[Name], Field(min_length=1, max_length=MAX_NODES), distinct(name_key)]
 
 
-def build_graph(fleet: Fleet) -> Graph:
-    network = fleet.network
-    with about(fleet.label):
-        if network.file is not None:
-            path = locate(fleet.folder, network.file)
-            with about(f"network.file: {path}"):
-                graph = _given(network, *read_graph_file(path, _listed_names(network)))
-        elif network.edges is not None:
-            with about("network.edges"):
-                graph = _given(network, [], network.edges)
-        else:
-            graph = _generated(network, fleet.seed)
-        if network.diameter is not None and network.diameter < graph.diameter:
-            raise BadInput(
-                f"network.diameter: {network.diameter} is below the graph's diameter, {graph.diameter}; "
-                "raise it, or leave it out"
-            )
-        _check_per_node_keys(fleet.problem, graph)
+class Network(Section):
+    heading = "network"
+
+    nodes: NodeCount | NodeNames | None = None
+    topology: Literal["random", "ring", "complete", "grid", "geometric"] | None = None
+    edge_probability: Number = Field(default=0.25, ge=0, le=1)
+    edges: list[tuple[Name, Name]] | None = Field(default=None, max_length=MAX_EDGES)
+    file: FilePath | None = None
+    two_way: bool = False
+    diameter: Whole | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _describes_one_graph(self) -> Self:
+        given = self.changed(["topology", "edges", "file"])
+        if len(given) > 1:
+            raise BadInput(f"network: give one of topology, edges and file, not {' and '.join(given)}")
+        if self.nodes is None and not self.edges and not self.file:
+            raise BadInput("network.nodes is missing; give a count or a list of names, or else edges or file")
+        return self
+
+
+def build_graph(network: Network, folder: Path, seed: int) -> Graph:
+    if network.file is not None:
+        path = locate(folder, network.file)
+        with about(f"network.file: {path}"):
+            graph = _given(network, *read_graph_file(path, _listed_names(network)))
+    elif network.edges is not None:
+        with about("network.edges"):
+            graph = _given(network, [], network.edges)
+    else:
+        graph = _generated(network, seed)
+    if network.diameter is not None and network.diameter < graph.diameter:
+        raise BadInput(
+            f"network.diameter: {network.diameter} is below the graph's diameter, {graph.diameter}; "
+            "raise it, or leave it out"
+        )
     return graph
-
-
-def in_natural_order(names: Iterable[str]) -> list[str]:
-    """Sort so that bus2 comes before bus10."""
-    return sorted(names, key=lambda name: (re.sub(r"\d+", lambda run: run[0].zfill(64), name.lower()), name))
 
 
 def _listed_names(network: Network) -> list[str]:
@@ -114,13 +136,3 @@ def _nodes_of(network: Network, found: set[str]) -> list[str]:
 def _check_edge_count(count: int, remedy: str) -> None:
     if count > MAX_EDGES:
         raise BadInput(f"{remedy}, since {count:,} edges are more than the limit of {MAX_EDGES:,}")
-
-
-def _check_per_node_keys(problem: Problem, graph: Graph) -> None:
-    for key in problem.changed(["weights", "centers", "starts"]):
-        if (count := len(getattr(problem, key))) != len(graph.nodes):
-            nodes = counted(len(graph.nodes), "node")
-            raise BadInput(f"problem.{key}: lists {count} for {nodes}; give one for each node")
-    for node in problem.reading:
-        if node not in graph.index:
-            raise BadInput(f"problem.reading.{node}: there is no such node{did_you_mean(node, graph.nodes)}")

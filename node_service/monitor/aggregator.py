@@ -6,11 +6,12 @@ from collections.abc import Collection
 
 from node_service.errors import BadMessage
 from node_service.fleet.config import Fleet
-from node_service.monitor import diagnosis, endings
+from node_service.monitor import diagnosis
+from node_service.monitor.reference_optimum import ReferenceOptimum, Vector
+from node_service.monitor.results import answer_of, complete_set, failure_of, fullest_status, labels
 from node_service.monitor.roster import Roster
 from node_service.monitor.run import Run
 from node_service.monitor.snapshot import NodeView, Snapshot, Summary
-from node_service.monitor.yardstick import Vector, Yardstick
 from node_service.protocol.messages import Outcome, Status
 from node_service.protocol.topics import Topics
 from node_service.result import Result, Traffic
@@ -30,7 +31,7 @@ class Aggregator:
         self._roster = Roster(fleet)
         self._run = Run(began_at=-math.inf)
         self._excluded: frozenset[str] = frozenset()
-        self._yardstick = Yardstick.of(fleet, (), reference)
+        self._optimum = ReferenceOptimum.of(fleet, (), reference)
 
         # Kept apart from the roster: a node may begin its refit before the last one has reported.
         self._finals: dict[str, Status] = {}
@@ -84,22 +85,22 @@ class Aggregator:
     def snapshot(self, now: float) -> Snapshot:
         self._review(now)
         run, history = self._run, self._run.history.samples()
-        nodes = diagnosis.describe_nodes(self._roster, run, self._yardstick)
+        nodes = diagnosis.describe_nodes(self._roster, run, self._optimum)
         latest = history[-1] if history else None
         return Snapshot(
             fleet=self.fleet.name,
             connected=self._outage is None,
             summary=self._summarize(nodes, now),
-            notices=diagnosis.notices(self._roster, run, self._yardstick),
+            notices=diagnosis.notices(self._roster, run, self._optimum),
             nodes=nodes,
             step=run.step,
-            error=self._yardstick.error(run.x) if self._yardstick else None,
+            error=self._optimum.error(run.x) if self._optimum else None,
             bound=run.result.error_bound if run.result else run.bound,
             gradient=latest.gradient if latest else None,
             delta=latest.delta if latest else None,
             zooms=sum(sample.zoom for sample in history),
             unknowns=len(run.x),
-            names=endings.labels(run.names, len(run.x)),
+            names=labels(run.names, len(run.x)),
             x=run.x,
             history=history,
             traffic=sum((node.sent for node in nodes), Traffic()),
@@ -141,7 +142,7 @@ class Aggregator:
                 self._run = Run(began_at=now)
             self._run.enter_epoch(status.tag, working)
         self._run.processes.add((node, status.id))
-        self._run.follow(status, self._yardstick)
+        self._run.follow(status, self._optimum)
 
     def _on_call(self, node: str, payload: bytes, now: float, retained: bool) -> None:
         # A call speaks of the present, so one that somebody has retained is out of date.
@@ -161,8 +162,8 @@ class Aggregator:
         if not self._may_have_ended or now < self._settled_at:
             return
         self._may_have_ended = False
-        group = endings.complete_set(self._finals, self.fleet.graph.nodes, self._roster.lost())
-        if group and endings.spokesman(group).answer not in self._known_answers:
+        group = complete_set(self._finals, self.fleet.graph.nodes, self._roster.lost())
+        if group and fullest_status(group).answer not in self._known_answers:
             self._on_answer(group, now)
         elif not self._run.result and not self._roster.working():
             for node, report in self._roster.reports.items():
@@ -172,7 +173,7 @@ class Aggregator:
                     break
 
     def _on_answer(self, group: dict[str, Status], now: float) -> None:
-        last = endings.spokesman(group)
+        last = fullest_status(group)
         self._known_answers.append(last.answer)
         self._finals.clear()
         superseded = any(
@@ -181,23 +182,23 @@ class Aggregator:
         )
         if superseded:  # the next run is gathering already
             if self._witnessed:
-                self._report(endings.answer_of(group, self.fleet.graph.nodes, self._run.names))
+                self._report(answer_of(group, self.fleet.graph.nodes, self._run.names))
             self._begin_run(now)
             return
         if last.tag != self._run.tag and not self._run.is_continued_by(group):
             self._run = Run(began_at=now)
         self._run.enter_epoch(last.tag, group)
         self._measure_without(last.outcome.excluded if last.outcome else ())
-        self._run.follow(last, self._yardstick)
-        self._end_run(endings.answer_of(group, self.fleet.graph.nodes, self._run.names))
+        self._run.follow(last, self._optimum)
+        self._end_run(answer_of(group, self.fleet.graph.nodes, self._run.names))
 
     def _on_failure(self, node: str, outcome: Outcome | None) -> None:
         # Whoever is "done" has not started since an earlier run.
         latest = [report.status for report in self._roster.reports.values() if report.status.state != "done"]
         for status in latest:
             if status.state == "failed" and self._run.tag in (None, status.tag):
-                self._run.follow(status, self._yardstick)
-        self._end_run(endings.failure_of(node, outcome, latest))
+                self._run.follow(status, self._optimum)
+        self._end_run(failure_of(node, outcome, latest))
 
     def _end_run(self, result: Result) -> None:
         self._run.result = result
@@ -217,6 +218,6 @@ class Aggregator:
     def _measure_without(self, excluded: Collection[str]) -> None:
         if self._excluded != frozenset(excluded):
             self._excluded = frozenset(excluded)
-            self._yardstick = Yardstick.of(self.fleet, self._excluded, self._reference)
-            if self._yardstick:
-                self._run.history.remeasure(self._yardstick)
+            self._optimum = ReferenceOptimum.of(self.fleet, self._excluded, self._reference)
+            if self._optimum:
+                self._run.history.remeasure(self._optimum)

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from node_service.fleet.complaints import counted
-from node_service.graph import listed
+from node_service.fleet.spec import spec_of
+from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.monitor.roster import Report, Roster
 from node_service.monitor.run import Run
 from node_service.monitor.snapshot import NodeState, NodeView, Summary
 from node_service.monitor.text import printable
-from node_service.monitor.yardstick import Yardstick
 from node_service.protocol.timing import Timing
 from node_service.result import Result, Traffic
+from node_service.wording import counted, listed
 
 SILENCE_S = 10.0
 """A living fleet holds a roll call every few seconds, and a very large one more seldom."""
@@ -28,8 +28,8 @@ _AS_A_CAUSE: dict[NodeState, str] = {
 }
 
 
-def describe_nodes(roster: Roster, run: Run, yardstick: Yardstick | None) -> list[NodeView]:
-    return [_describe(node, roster, run, yardstick) for node in roster.fleet.graph.nodes]
+def describe_nodes(roster: Roster, run: Run, reference: ReferenceOptimum | None) -> list[NodeView]:
+    return [_describe(node, roster, run, reference) for node in roster.fleet.graph.nodes]
 
 
 def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: float) -> Summary:
@@ -38,7 +38,7 @@ def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: flo
     working = roster.working()
     if not working:
         return _summarize_idle(nodes)
-    if silent_s > max(SILENCE_S, 2 * Timing(roster.fleet).away_s):
+    if silent_s > max(SILENCE_S, 2 * Timing(spec_of(roster.fleet)).away_s):
         detail = "Its nodes were at work when they last reported. They may have lost power or the broker."
         return Summary("stalled", "The fleet has gone silent", detail)
 
@@ -60,7 +60,7 @@ def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: flo
     return Summary("running", "Running", f"Going on without {listed(evicted)}." if evicted else "")
 
 
-def notices(roster: Roster, run: Run, yardstick: Yardstick | None) -> list[str]:
+def notices(roster: Roster, run: Run, reference: ReferenceOptimum | None) -> list[str]:
     """What the operator should put right, or know about the answer."""
     by_cause: dict[str, list[str]] = {}
     for node, cause in sorted(roster.mismatches.items()):
@@ -74,13 +74,13 @@ def notices(roster: Roster, run: Run, yardstick: Yardstick | None) -> list[str]:
         found.append(f"Not in this fleet file, but reporting under its name: {strangers}.")
     if twins := [node for node, status in roster.working().items() if status.rival]:
         found.append(f"Two processes run under one name: {listed(twins)}. Stop one of them.")
-    if yardstick and run.x and len(run.x) != len(yardstick.optimum):
-        reference, unknowns = counted(len(yardstick.optimum), "value"), counted(len(run.x), "unknown")
-        found.append(f"The reference has {reference} and the fleet has {unknowns}, so there is no e[k].")
+    if reference and run.x and len(run.x) != len(reference.optimum):
+        values, unknowns = counted(len(reference.optimum), "value"), counted(len(run.x), "unknown")
+        found.append(f"The reference has {values} and the fleet has {unknowns}, so there is no e[k].")
     return found + (run.result.warnings[:10] if run.result else [])
 
 
-def _describe(node: str, roster: Roster, run: Run, yardstick: Yardstick | None) -> NodeView:
+def _describe(node: str, roster: Roster, run: Run, reference: ReferenceOptimum | None) -> NodeView:
     report = roster.reports.get(node)
     if report and _is_left_over(report, run) and not (run.result and node in run.result.nodes):
         report = None
@@ -97,7 +97,7 @@ def _describe(node: str, roster: Roster, run: Run, yardstick: Yardstick | None) 
     return replace(
         view,
         step=run.step if is_member else status.step,
-        error=yardstick.term(node, status.x or run.x) if yardstick and holds_x else None,
+        error=reference.term(node, status.x or run.x) if reference and holds_x else None,
         bound=status.outcome.error_bound if status.outcome else run.bound if holds_x else None,
         sent=Traffic(*status.sent),
         dropped=status.dropped,

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 
+from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.monitor.snapshot import Sample
-from node_service.monitor.yardstick import Yardstick
 from node_service.protocol.messages import Point, Status
 
 MAX_SAMPLES = 1_000
@@ -26,20 +26,20 @@ class History:
         if after_step > max(self._regroupings, default=0):
             self._regroupings = [*self._regroupings[-_MOST_REGROUPINGS:], after_step]
 
-    def extend(self, status: Status, yardstick: Yardstick | None) -> None:
-        """Merge the trace of a caller's status. A new caller repeats steps, and so does the last status."""
+    def extend(self, status: Status, reference: ReferenceOptimum | None) -> None:
+        """Merge the trace of a coordinator's status. A new one repeats steps, and so does the last status."""
         for point in status.trace:
-            sample = _sample(point, status, yardstick)
+            sample = _sample(point, status, reference)
             known = self._samples.get(sample.step)
             if known is None or known.error is None or sample.error is not None:
                 self._samples[sample.step] = sample
         while len(self._samples) > MAX_SAMPLES:
             self._thin()
 
-    def remeasure(self, yardstick: Yardstick) -> None:
+    def remeasure(self, reference: ReferenceOptimum) -> None:
         """The optimum has moved, because other nodes take part."""
         for step, sample in self._samples.items():
-            self._samples[step] = replace(sample, error=yardstick.error(sample.x))
+            self._samples[step] = replace(sample, error=reference.error(sample.x))
 
     def samples(self) -> list[Sample]:
         ordered = [self._samples[step] for step in sorted(self._samples)]
@@ -58,13 +58,13 @@ class History:
         self._samples = {sample.step: self._samples[sample.step] for sample in kept}
 
 
-def _sample(point: Point, status: Status, yardstick: Yardstick | None) -> Sample:
+def _sample(point: Point, status: Status, reference: ReferenceOptimum | None) -> Sample:
     # A long x travels once per status and not with each point.
     x = point.x or (status.x if point.step == status.step else None)
     return Sample(
         step=point.step,
         delta=point.delta,
-        error=yardstick.error(x) if yardstick else None,
+        error=reference.error(x) if reference else None,
         bound=point.bound,
         gradient=point.gradient,
         x=x if x and len(x) <= MAX_UNKNOWNS_KEPT else None,

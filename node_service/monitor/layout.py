@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from node_service.graph import Graph
+from node_service.graphs.graph import Graph
 
 Points = NDArray[np.float64]
 

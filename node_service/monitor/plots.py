@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.monitor.extras import require_extra
-from node_service.monitor.yardstick import Yardstick
+from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.result import Result, Step
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ def save_plot(fleet: Fleet, result: Result, path: Path) -> None:
 def error_curves(fleet: Fleet, result: Result) -> dict[str, Curve]:
     """e[k] where it can be measured, else what the solver knows of its own error. Keyed by label."""
     history = result.history or []
-    yardstick = Yardstick.of(fleet, result.excluded)
-    if yardstick and (errors := _curve(history, [yardstick.error(step.x) for step in history])):
+    reference = ReferenceOptimum.of(fleet, result.excluded)
+    if reference and (errors := _curve(history, [reference.error(step.x) for step in history])):
         return {"error e[k]": errors}
     bound_label = "bound on ‖x − x*‖" if result.certified else "estimate of ‖x − x*‖"
     curves = {

@@ -1,4 +1,4 @@
-"""The latest word from each node, and from the caller about the others."""
+"""The latest word from each node, and from the coordinator about the others."""
 
 from dataclasses import dataclass, replace
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from node_service.monitor.history import History
+from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.monitor.text import printable
-from node_service.monitor.yardstick import Yardstick
 from node_service.protocol.messages import Status
 from node_service.result import Result
 
@@ -36,9 +36,9 @@ class Run:
         self.tag = tag
         self.processes = {(node, status.id) for node, status in working.items()}
 
-    def follow(self, status: Status, yardstick: Yardstick | None) -> None:
+    def follow(self, status: Status, reference: ReferenceOptimum | None) -> None:
         """Take in the progress that a status of the latest epoch reports."""
-        self.history.extend(status, yardstick)
+        self.history.extend(status, reference)
         if status.names is not None:
             self.names = [printable(name) for name in status.names]
         if status.x is not None:

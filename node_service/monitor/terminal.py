@@ -11,8 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from node_service.fleet.complaints import counted
 from node_service.monitor.snapshot import NodeView, Snapshot
+from node_service.wording import counted
 
 View = Callable[[Snapshot, float], None]
 """Shows a snapshot, given the time."""

@@ -9,8 +9,8 @@ from rich.console import Console
 from node_service.monitor.aggregator import Aggregator
 from node_service.monitor.subscriber import subscribe
 from node_service.monitor.terminal import terminal_view
+from node_service.mqtt.endpoint import Endpoint
 from node_service.result import Result
-from node_service.runtime.endpoint import Endpoint
 
 _REFRESH_S = 0.25
 

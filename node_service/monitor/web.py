@@ -15,12 +15,14 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST
 
+from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
 from node_service.monitor.aggregator import Aggregator
 from node_service.monitor.export import history_csv
 from node_service.monitor.layout import positions
 from node_service.monitor.metrics import exposition
 from node_service.monitor.snapshot import Snapshot
+from node_service.solvers import METHODS
 
 _STATIC = Path(__file__).with_name("static")
 _MOST_EDGES_DRAWN = 100_000
@@ -78,6 +80,7 @@ class _Routes:
             "model": fleet.problem.model,
             "method": fleet.solver.method,
             "consensus": fleet.solver.consensus,
+            "solver": f"{METHODS[fleet.solver.method].title} with {SCHEMES[fleet.solver.consensus].title}",
             "telemetry": fleet.service.telemetry,
             "nodes": graph.nodes,
             "positions": positions(graph),

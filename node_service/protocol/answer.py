@@ -9,12 +9,12 @@ from itertools import islice
 
 from node_service.consensus.pooling import pack_floats, pack_texts, unpack_floats, unpack_texts
 from node_service.protocol.messages import Plan
-from node_service.solvers.solver import Ending
+from node_service.solvers.solver import Solution
 
 
 @dataclass(frozen=True)
 class Answer:
-    ending: Ending
+    solution: Solution
     plan: Plan
     """Under which it was worked out."""
     epoch: int
@@ -24,14 +24,17 @@ class Answer:
 
     @cached_property
     def digest(self) -> int:
-        return zlib.crc32(repr([self.plan.tag, self.ending.status, pack_floats(self.ending.x)]).encode()) or 1
+        return (
+            zlib.crc32(repr([self.plan.tag, self.solution.status, pack_floats(self.solution.x)]).encode())
+            or 1
+        )
 
     def binds(self, plan: Plan, fleet_size: int, data_is_opaque: bool) -> bool:
         """Must a later epoch keep this answer? Some node may have left with it, and there is never a second.
 
         If everyone is back, none has left, and those who were missing get their say.
         """
-        if self.ending.status != "converged" or len(self.plan.members) < len(plan.members) == fleet_size:
+        if self.solution.status != "converged" or len(self.plan.members) < len(plan.members) == fleet_size:
             return False
         # No checksum tells what a user's cost has read, so only the same process vouches for it.
         compared = slice(0 if data_is_opaque else 1, None)
@@ -41,13 +44,13 @@ class Answer:
         )
 
     def pack(self, nodes: Sequence[str]) -> list[int]:
-        ending = self.ending
-        bound = math.inf if ending.error_bound is None else ending.error_bound
+        solution = self.solution
+        bound = math.inf if solution.error_bound is None else solution.error_bound
         return [
-            *(self.plan.epoch, ending.steps, int(ending.certified), len(ending.x)),
-            *pack_floats([bound, *ending.x]),
+            *(self.plan.epoch, solution.steps, int(solution.certified), len(solution.x)),
+            *pack_floats([bound, *solution.x]),
             *(number for node in nodes for number in self.plan.members.get(node, (0, 0))),
-            *pack_texts(ending.warnings),
+            *pack_texts(solution.warnings),
         ]
 
     @classmethod
@@ -59,4 +62,4 @@ class Answer:
         plan = Plan(epoch=origin, members={node: member for node, member in everyone.items() if member[0]})
         warnings = unpack_texts(list(rest))
         error_bound = bound if bound < math.inf else None
-        return cls(Ending("converged", x, steps, error_bound, bool(certified), "", warnings), plan, epoch)
+        return cls(Solution("converged", x, steps, error_bound, bool(certified), "", warnings), plan, epoch)

@@ -2,22 +2,21 @@
 
 from collections.abc import Callable
 
-from node_service.consensus import SCHEMES
 from node_service.consensus.agreement import Integers
 from node_service.consensus.scheme import Rounds
 from node_service.errors import BadInput, Disagreement
-from node_service.fleet.config import Fleet
 from node_service.limits import MAX_MESSAGE_BYTES
 from node_service.protocol import frames, varint
 from node_service.protocol.links import Incoming, Outgoing
 from node_service.protocol.messages import Plan
+from node_service.protocol.spec import FleetSpec
 
 
 class Epoch:
-    def __init__(self, fleet: Fleet, name: str, plan: Plan, send: Callable[[str, bytes], None]) -> None:
+    def __init__(self, fleet: FleetSpec, name: str, plan: Plan, send: Callable[[str, bytes], None]) -> None:
         self.plan = plan
         self.graph = fleet.graph.among(plan.members)
-        self.scheme = SCHEMES[fleet.solver.consensus](self.graph, name, fleet.seed, fleet.network.diameter)
+        self.scheme = fleet.scheme(self.graph, name, fleet.seed, fleet.diameter)
         self.exchanges = self.agreements = 0
         """How many have been completed."""
         self._send = send

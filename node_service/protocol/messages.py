@@ -93,7 +93,7 @@ class Status(Message):
     extra: dict[str, float] = Field(default_factory=dict)
     """What the model reports for this node alone, such as `output`."""
 
-    # All nodes take the same steps, so only the caller reports these.
+    # All nodes take the same steps, so only the coordinator reports these.
     names: list[str] | None = None
     trace: list[Point] = Field(default_factory=list)
     """Steps since the last status, thinned. The last status of a run covers all of it."""
@@ -117,7 +117,7 @@ class Plan(Message):
 
 
 class Call(Message):
-    """The roll call, not retained. Any node can be the caller, and it computes no more than the rest."""
+    """The roll call, not retained. Any node can be the coordinator, and it computes no more than the rest."""
 
     v: Count
     state: Literal["gathering", "running", "closed", "failed"]
@@ -127,7 +127,7 @@ class Call(Message):
     plan: Plan | None = None
     """Repeated until every member has joined."""
     away: list[str] = Field(default_factory=list)
-    """Nodes that the caller does not hear."""
+    """Nodes that the coordinator does not hear."""
     evicted: list[str] = Field(default_factory=list)
     obstacle: str = ""
     """Why those present cannot go on without the rest."""

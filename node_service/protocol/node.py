@@ -11,22 +11,23 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 
-from node_service.costs.cost import Model
 from node_service.errors import BadInput, BadMessage, Disagreement, ZoomQError
-from node_service.fleet.config import Fleet
-from node_service.graph import listed
-from node_service.protocol.caller import Caller
+from node_service.models.model import LocalProblem
 from node_service.protocol.checkpoint import Checkpoint
+from node_service.protocol.compatibility import check_same_fleet
+from node_service.protocol.computation import Computation
+from node_service.protocol.coordinator import Coordinator
 from node_service.protocol.effects import Answered, Concluded, Effect, Job, Note, Save, Subscribe, Unsubscribe
-from node_service.protocol.herald import Herald
+from node_service.protocol.final_call import FinalCall
 from node_service.protocol.messages import VERSION, Call, Outcome, Plan, Status
-from node_service.protocol.mistakes import Twins, check_same_fleet
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.reporter import Reporter
+from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.protocol.topics import Topics
-from node_service.protocol.worker import Worker
+from node_service.protocol.twins import Twins
 from node_service.result import Result
+from node_service.wording import listed
 
 # All nodes in a process get the same call, and a large fleet's plan is long.
 _decode_call = lru_cache(maxsize=2)(Call.decode)
@@ -35,10 +36,10 @@ _decode_call = lru_cache(maxsize=2)(Call.decode)
 class Node:
     def __init__(
         self,
-        fleet: Fleet,
+        fleet: FleetSpec,
         name: str,
         own_id: int,
-        read: Callable[[], Model],
+        read: Callable[[], LocalProblem],
         checkpoint: Checkpoint | None,
         now: float,
     ) -> None:
@@ -50,10 +51,10 @@ class Node:
         self._fleet, self._topics, self._rank = fleet, Topics(fleet.name), fleet.graph.index[name]
         self._senders = {self._topics.edge(sender, name): sender for sender in fleet.graph.predecessors[name]}
         self._out = Outbox(self._topics, name)
-        self.worker = Worker(fleet, name, read, checkpoint, self._out, now)
-        self._reporter = Reporter(fleet, name, own_id, self.worker, self._out)
-        self._caller: Caller | None = None
-        self._herald: Herald | None = None
+        self.computation = Computation(fleet, name, read, checkpoint, self._out, now)
+        self._reporter = Reporter(fleet, name, own_id, self.computation, self._out)
+        self._coordinator: Coordinator | None = None
+        self._final_call: FinalCall | None = None
         self._next_call_at = math.inf
         self._twins = Twins(own_id, now)
         self._holdup = ""
@@ -66,7 +67,7 @@ class Node:
 
     @property
     def is_finished(self) -> bool:
-        return self._has_ended and (self._herald is None or self._herald.is_finished)
+        return self._has_ended and (self._final_call is None or self._final_call.is_finished)
 
     def take_effects(self) -> list[Effect]:
         effects, self._out.effects = self._out.effects, []
@@ -78,26 +79,26 @@ class Node:
         topics = self._topics
         self._out.connected, self._reporter.connected_at = True, now
         filters = (topics.edge("+", self.name), topics.status(self.name), topics.call("+"))
-        self._out.effects.append(Subscribe(filters + (topics.status("+"),) * bool(self._herald)))
+        self._out.effects.append(Subscribe(filters + (topics.status("+"),) * bool(self._final_call)))
         self._report(now)
         if self._has_ended:
             self._next_call_at = now
             return
-        self.worker.resend(now)
+        self.computation.resend(now)
         self._next_call_at = now + self.timing.election_s(self._rank)
         if self._rank == 0:
-            self._guarded(self._become_caller, now)
+            self._guarded(self._become_coordinator, now)
 
     def disconnected(self) -> None:
-        # A caller that hears no one would take everyone for lost.
-        self._out.connected, self._caller = False, None
+        # A coordinator that hears no one would take everyone for lost.
+        self._out.connected, self._coordinator = False, None
         self._reporter.call = None
 
     def receive(self, topic: str, payload: bytes, retained: bool, now: float) -> None:
         try:
             if sender := self._senders.get(topic):
                 if not self._has_ended:
-                    self.worker.receive(sender, payload, now)
+                    self.computation.receive(sender, payload, now)
             elif not (parsed := self._topics.parse(topic)) or parsed[1] not in self._fleet.graph.index:
                 raise BadMessage("it is on no topic of this fleet")
             elif parsed[0] == "status":
@@ -105,7 +106,7 @@ class Node:
             elif parsed[1] != self.name and not retained:
                 self._on_call(parsed[1], _decode_call(payload), now)
         except BadMessage:
-            self.worker.dropped += 1
+            self.computation.dropped += 1
         except ZoomQError as error:
             self._fail(error, now)
 
@@ -114,9 +115,9 @@ class Node:
             return
         before = self._reporter.state
         try:
-            self.worker.job_done(job, now)
+            self.computation.job_done(job, now)
             if self._reporter.state != before:
-                if self.worker.has_answered:
+                if self.computation.has_answered:
                     self._out.effects.append(Answered(self._reporter.result(None)))
                 self._report(now)
         except Exception as error:  # whatever a job raised: the others must not be left waiting
@@ -125,40 +126,40 @@ class Node:
     def tick(self, now: float) -> None:
         if not self._has_ended:
             self._guarded(self._tick, now)
-        elif self._herald and not self._herald.is_finished:
-            self._herald.wait(self.timing.tick_s, self._out.connected)
+        elif self._final_call and not self._final_call.is_finished:
+            self._final_call.wait(self.timing.tick_s, self._out.connected)
             if now >= self._next_call_at:
-                self._proclaim(self._herald, now)
+                self._repeat(self._final_call, now)
 
     def stop(self, now: float) -> None:
         if not self._has_ended:
-            self.worker.save()
+            self.computation.save()
             self._end(
                 Outcome(status="stopped", message=f"{self.name} was stopped before it had an answer"), now
             )
-        self._herald = None
+        self._final_call = None
 
     # The roll call
 
     def _tick(self, now: float) -> None:
-        self.worker.tick(now)
-        if self._caller:
-            self._caller.note_progress(self.worker.progress_at)
-            self._caller.strike_the_silent(now)
-        if self._out.connected and self._reporter.is_due(bool(self._caller), now):
+        self.computation.tick(now)
+        if self._coordinator:
+            self._coordinator.note_progress(self.computation.progress_at)
+            self._coordinator.strike_the_silent(now)
+        if self._out.connected and self._reporter.is_due(bool(self._coordinator), now):
             self._report(now)
-        if self._caller:
-            self._review(self._caller, now, may_evict=True)
+        if self._coordinator:
+            self._review(self._coordinator, now, may_evict=True)
         if self._out.connected and now >= self._next_call_at and not self._has_ended:
-            self._call(self._caller, now) if self._caller else self._become_caller(now)
+            self._call(self._coordinator, now) if self._coordinator else self._become_coordinator(now)
 
-        stalled_s, give_up_after = now - self.worker.progress_at, self._fleet.service.give_up_after
+        stalled_s, give_up_after = now - self.computation.progress_at, self._fleet.give_up_after_s
         if self._has_ended or stalled_s < min(1.5 * self.timing.heartbeat_s, give_up_after or math.inf):
             self._holdup = ""
         elif give_up_after and stalled_s >= give_up_after:
             holdup = self._reporter.holdup(now)
             message = f"{self.name} gave up after {give_up_after:g} s without progress: {holdup}"
-            self.worker.save()
+            self.computation.save()
             self._end(Outcome(status="gave_up", message=message), now)
         elif (holdup := self._reporter.holdup(now)) != self._holdup:
             self._holdup = holdup
@@ -168,14 +169,14 @@ class Node:
         if name == self.name:
             if not retained:
                 self._on_own_status(status, now)
-        elif self._herald:
-            if self._herald.hear(name, status, retained):
+        elif self._final_call:
+            if self._final_call.hear(name, status, retained):
                 self._next_call_at = now
-        elif self._caller:
+        elif self._coordinator:
             if not retained and status.is_live:
                 check_same_fleet(self._fleet, name, status)
-            if self._caller.hear(name, status, retained, now):
-                self._review(self._caller, now)
+            if self._coordinator.hear(name, status, retained, now):
+                self._review(self._coordinator, now)
 
     def _on_own_status(self, status: Status, now: float) -> None:
         """Its own echo, a late will of its predecessor, or a twin."""
@@ -185,7 +186,7 @@ class Node:
             self._report(now)
         elif status.is_live and not self._has_ended:
             verdict = self._twins.meet(status, now)
-            self._reporter.publish(bool(self._caller), now, self._twins.rival)
+            self._reporter.publish(bool(self._coordinator), now, self._twins.rival)
             message = f"two processes run as {self.name}; give each device its own name"
             if verdict == "stay":
                 self._out.effects.append(Note(f"{message}. The newer one leaves", is_warning=True))
@@ -197,8 +198,8 @@ class Node:
         outranks = self._fleet.graph.index[name] < self._rank
         if self._has_ended:
             self.is_called_again |= self.is_finished and (call.state == "gathering" or self.name in call.away)
-            if self._herald and call.state == self._herald.call.state and outranks:
-                self._herald.give_way()
+            if self._final_call and call.state == self._final_call.call.state and outranks:
+                self._final_call.give_way()
                 self._report(now)  # the other may have subscribed too late for the last status
         elif call.state == "failed" and call.outcome:
             self._end(call.outcome, now)
@@ -206,10 +207,10 @@ class Node:
             self._leave_with(call.answer, now)
         else:
             check_same_fleet(self._fleet, name, call)
-            if self._caller and outranks:
-                self._caller = None
+            if self._coordinator and outranks:
+                self._coordinator = None
                 self._out.effects.append(Unsubscribe(self._topics.status("+")))
-            if not self._caller:
+            if not self._coordinator:
                 self._next_call_at = now + self.timing.election_s(self._rank)
                 self._follow(call, now)
 
@@ -219,14 +220,14 @@ class Node:
             return
         if call.plan and self._is_called_by(call.plan):
             self._join(call.plan, now)
-        if self.name in call.away and not self._caller:
+        if self.name in call.away and not self._coordinator:
             self._report(now)
 
     def _is_called_by(self, plan: Plan) -> bool:
-        worker, graph = self.worker, self._fleet.graph
-        if not worker.model or plan.members.get(self.name) != (self.id, worker.model.digest):
+        computation, graph = self.computation, self._fleet.graph
+        if not computation.problem or plan.members.get(self.name) != (self.id, computation.problem.digest):
             return False
-        if worker.epoch and plan.epoch <= worker.epoch.plan.epoch:
+        if computation.epoch and plan.epoch <= computation.epoch.plan.epoch:
             return False
         if not plan.members.keys() <= graph.index.keys() or graph.among(plan.members).disconnection:
             raise BadMessage("the plan does not fit the graph")
@@ -238,30 +239,34 @@ class Node:
         if len(plan.members) < len(nodes):
             text += f", without {listed([node for node in nodes if node not in plan.members])}"
         self._out.effects.append(Note(text))
-        self.worker.join(plan, now)
+        self.computation.join(plan, now)
 
-    def _become_caller(self, now: float) -> None:
-        epoch = self.worker.epoch
-        self._caller = caller = Caller(self._fleet, self.timing, epoch.plan if epoch else None, now)
+    def _become_coordinator(self, now: float) -> None:
+        epoch = self.computation.epoch
+        self._coordinator = coordinator = Coordinator(
+            self._fleet, self.timing, epoch.plan if epoch else None, now
+        )
         self._out.effects.append(Subscribe((self._topics.status("+"),)))
         self._reporter.call = None
         self._report(now)
         if not self._has_ended:
-            self._call(caller, now)
+            self._call(coordinator, now)
 
-    def _review(self, caller: Caller, now: float, may_evict: bool = False) -> None:
+    def _review(self, coordinator: Coordinator, now: float, may_evict: bool = False) -> None:
         if self._has_ended:
             return
-        answer = caller.closed_answer(now)
-        if self.worker.answer and self.worker.answer.digest == answer:
+        answer = coordinator.closed_answer(now)
+        if self.computation.answer and self.computation.answer.digest == answer:
             call = Call(v=VERSION, state="closed", id=self.id, fleet=self._fleet.digest, answer=answer)
-            self._end(None, now, Herald(call, caller.holders(answer) - {self.name}))
-        elif caller.replan(now, may_evict):
-            self._call(caller, now)
+            self._end(None, now, FinalCall(call, coordinator.holders(answer) - {self.name}))
+        elif coordinator.replan(now, may_evict):
+            self._call(coordinator, now)
 
-    def _call(self, caller: Caller, now: float) -> None:
-        epoch = self.worker.epoch
-        call = caller.call(self.id, bool(epoch and epoch.plan is caller.plan and epoch.agreements), now)
+    def _call(self, coordinator: Coordinator, now: float) -> None:
+        epoch = self.computation.epoch
+        call = coordinator.call(
+            self.id, bool(epoch and epoch.plan is coordinator.plan and epoch.agreements), now
+        )
         self._next_call_at = now + self.timing.heartbeat_s
         self._out.call(call)
         self._follow(call, now)
@@ -272,14 +277,14 @@ class Node:
         if result := self.result:
             self._reporter.publish_last(result, not self._failure, self._speaks_last)
             return
-        status = self._reporter.publish(bool(self._caller), now)
-        if self._caller and self._caller.hear(self.name, status, False, now):
-            self._review(self._caller, now)
+        status = self._reporter.publish(bool(self._coordinator), now)
+        if self._coordinator and self._coordinator.hear(self.name, status, False, now):
+            self._review(self._coordinator, now)
 
     # The end
 
     def _leave_with(self, answer: int, now: float) -> bool:
-        if self.worker.answer and self.worker.answer.digest == answer:
+        if self.computation.answer and self.computation.answer.digest == answer:
             self._end(None, now)
         return self._has_ended
 
@@ -296,22 +301,22 @@ class Node:
         status = "bad_input" if isinstance(error, BadInput) else "failed"
         outcome = Outcome(status=status, message=f"{self.name}: {cause}")
         call = Call(v=VERSION, state="failed", id=self.id, fleet=self._fleet.digest, outcome=outcome)
-        if not self._caller and self._out.connected:
+        if not self._coordinator and self._out.connected:
             self._out.effects.append(Subscribe((self._topics.status("+"),)))
-        self._end(outcome, now, Herald(call, set(self._fleet.graph.nodes) - {self.name}))
+        self._end(outcome, now, FinalCall(call, set(self._fleet.graph.nodes) - {self.name}))
 
-    def _end(self, failure: Outcome | None, now: float, herald: Herald | None = None) -> None:
+    def _end(self, failure: Outcome | None, now: float, final_call: FinalCall | None = None) -> None:
         """With no `failure`, the node ends with the answer that it holds."""
-        self._speaks_last = bool(self._caller)
-        self._has_ended, self._failure, self._herald, self._caller = True, failure, herald, None
-        if herald:
-            self._proclaim(herald, now)
+        self._speaks_last = bool(self._coordinator)
+        self._has_ended, self._failure, self._final_call, self._coordinator = True, failure, final_call, None
+        if final_call:
+            self._repeat(final_call, now)
         self._out.effects.append(Concluded(self._reporter.result(failure)))
         if not failure:
             # The last status is the longest, and its echo would tell nothing.
             self._out.effects += [Save(None), Unsubscribe(self._topics.status(self.name))]
         self._report(now)
 
-    def _proclaim(self, herald: Herald, now: float) -> None:
-        self._out.call(herald.call)
+    def _repeat(self, final_call: FinalCall, now: float) -> None:
+        self._out.call(final_call.call)
         self._next_call_at = now + min(self.timing.heartbeat_s / 2, 1.0)

@@ -5,21 +5,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from node_service.consensus.agreement import Seat, Talk, both, greatest
+from node_service.consensus.agreement import Agreements, Membership, both, greatest
 from node_service.consensus.pooling import announce, pack_floats, unpack_floats
-from node_service.costs.cost import Model
 from node_service.errors import Refusal
-from node_service.fleet.config import Fleet
+from node_service.models.model import LocalProblem
 from node_service.protocol.answer import Answer
 from node_service.protocol.messages import Plan
-from node_service.solvers import METHODS
-from node_service.solvers.solver import Ending, Iterate, Task
+from node_service.protocol.spec import FleetSpec
+from node_service.solvers.solver import Iterate, Solution, Task
 
 _ANSWER_RANK = 1 << 60  # above any count of steps
 
 
 @dataclass
-class Journal:
+class Progress:
     """What a program has to tell while it runs."""
 
     names: list[str] = field(default_factory=list)
@@ -27,43 +26,44 @@ class Journal:
 
 
 def program(
-    fleet: Fleet,
-    model: Model,
+    fleet: FleetSpec,
+    problem: LocalProblem,
     plan: Plan,
-    seat: Seat,
+    membership: Membership,
     memory: Answer | Iterate | None,
-    journal: Journal,
-) -> Talk[Answer]:
+    progress: Progress,
+) -> Agreements[Answer]:
     """`memory` is the most that this node knows from earlier epochs."""
-    # A step size given by hand refers to the file's own units.
-    scaled = fleet.solver.method != "gradezoquc" or fleet.solver.step_size is None
+    scaled = fleet.method.scales_columns(fleet.settings)
     try:
-        recalled, cost = yield from both(_recall(fleet, plan, seat, memory), model.prepare(seat, scaled))
-        journal.names = cost.names
+        recalled, cost = yield from both(
+            _recall(fleet, plan, membership, memory), problem.prepare(membership, scaled)
+        )
+        progress.names = cost.names
         if isinstance(recalled, Answer):
             answer = recalled
         else:
             resume = recalled if recalled and len(recalled.x) == len(cost.start) else None
-            task = Task(cost, fleet.solver, seat, resume, journal.steps.append)
-            ending = yield from METHODS[fleet.solver.method](task)
-            answer = Answer(ending, plan, plan.epoch)
+            task = Task(cost, fleet.settings, membership, resume, progress.steps.append)
+            solution = yield from fleet.method.solve(task)
+            answer = Answer(solution, plan, plan.epoch)
     except Refusal as refusal:
-        return Answer(Ending("bad_input", message=str(refusal)), plan, plan.epoch)
-    x = np.array(answer.ending.x)
+        return Answer(Solution("bad_input", message=str(refusal)), plan, plan.epoch)
+    x = np.array(answer.solution.x)
     return replace(answer, names=cost.names, extra=cost.report(x)) if len(x) else answer
 
 
 def _recall(
-    fleet: Fleet, plan: Plan, seat: Seat, own: Answer | Iterate | None
-) -> Talk[Answer | Iterate | None]:
+    fleet: FleetSpec, plan: Plan, membership: Membership, own: Answer | Iterate | None
+) -> Agreements[Answer | Iterate | None]:
     """Everyone learns the most that any member knows: the latest answer, or else the farthest step."""
     worth = 0 if own is None else _ANSWER_RANK + own.epoch if isinstance(own, Answer) else 1 + own.step
-    (best,) = yield from greatest([worth and worth * seat.size + seat.rank])
+    (best,) = yield from greatest([worth and worth * membership.size + membership.rank])
     if not best:
         return None
-    worth, rank = divmod(best, seat.size)
+    worth, rank = divmod(best, membership.size)
     packed = None
-    if rank == seat.rank and own is not None:
+    if rank == membership.rank and own is not None:
         packed = own.pack(fleet.graph.nodes) if isinstance(own, Answer) else _pack(own)
     numbers = yield from announce(packed)
     return (

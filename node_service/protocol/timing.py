@@ -2,19 +2,19 @@
 
 import math
 
-from node_service.fleet.config import Fleet
+from node_service.protocol.spec import FleetSpec
 
 
 class Timing:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: FleetSpec) -> None:
         crowd = max(1.0, len(fleet.graph.nodes) / 100)
-        self.heartbeat_s = max(min(2.0 * crowd, (fleet.service.evict_after or math.inf) / 4), 0.1)
+        self.heartbeat_s = max(min(2.0 * crowd, (fleet.evict_after_s or math.inf) / 4), 0.1)
         """Between roll calls, and between the statuses of a node that is stalled."""
         self.tick_s = self.heartbeat_s / 8
         self.away_s = 2.5 * self.heartbeat_s
         """A node that is silent for this long is named as away."""
-        self.caller_reports_s = fleet.service.telemetry_every
-        self.others_report_s = 5 * crowd * fleet.service.telemetry_every
+        self.coordinator_reports_s = fleet.telemetry_every_s
+        self.others_report_s = 5 * crowd * fleet.telemetry_every_s
         self._resend_s = 0.4 * crowd
 
     def election_s(self, rank: int) -> float:

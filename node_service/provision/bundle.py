@@ -8,16 +8,16 @@ from pathlib import Path
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
-from node_service.graph import listed
+from node_service.mqtt.endpoint import Endpoint
 from node_service.provision.assets import package_list, render, requirements
 from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
 from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login, login_from_environment
 from node_service.provision.mosquitto import access_list, secure_broker
 from node_service.provision.output import PROGRAM, File, Files, OutputFolder, file_errors, under
-from node_service.provision.vault import Vault
+from node_service.provision.secret_store import SecretStore
 from node_service.provision.wheel import own_wheel
-from node_service.runtime.endpoint import Endpoint
+from node_service.wording import listed
 
 _HOST_NAME = re.compile(rb"[a-z0-9_]([a-z0-9_.-]*[a-z0-9])?")
 
@@ -46,7 +46,7 @@ def write_bundle(
         broker_files = _advice_for_own_broker(fleet, labels, logins)
     else:
         folder = OutputFolder(output)
-        broker_files, logins = secure_broker(fleet, broker, Vault(output))
+        broker_files, logins = secure_broker(fleet, broker, SecretStore(output))
         broker_files |= services.broker()
 
     files = under(BROKER, broker_files)

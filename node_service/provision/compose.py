@@ -5,7 +5,7 @@ from typing import Any
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
-from node_service.graph import listed
+from node_service.mqtt.endpoint import Endpoint
 from node_service.provision import compose_yaml
 from node_service.provision.assets import package_list
 from node_service.provision.compose_yaml import MERGE
@@ -16,8 +16,8 @@ from node_service.provision.logins import Login
 from node_service.provision.mosquitto import secure_broker
 from node_service.provision.mounts import Mounts
 from node_service.provision.output import File, Files, OutputFolder, file_errors, under, write
-from node_service.provision.vault import Vault
-from node_service.runtime.endpoint import Endpoint
+from node_service.provision.secret_store import SecretStore
+from node_service.wording import listed
 
 Service = dict[Any, Any]
 
@@ -51,8 +51,8 @@ def write_compose(
 
     labels = label_nodes(fleet.graph.nodes)
     if secure:
-        broker, vault = _SECURE_BROKER, Vault(OutputFolder(mounts.folder).path)
-        broker_files, logins = secure_broker(fleet, broker, vault, aliases=["localhost", "127.0.0.1"])
+        broker, store = _SECURE_BROKER, SecretStore(OutputFolder(mounts.folder).path)
+        broker_files, logins = secure_broker(fleet, broker, store, aliases=["localhost", "127.0.0.1"])
     else:
         broker, broker_files = _OPEN_BROKER, {}
         logins = dict.fromkeys([*labels.values(), MONITOR], Login(broker, None, {}))

@@ -7,15 +7,16 @@ from pathlib import Path
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
+from node_service.fleet.problem import model_of
 
 log = logging.getLogger("zoomq")
 
 
 def cost_modules(fleet: Fleet) -> list[str]:
     """The cost's module and all that it imports from beside the fleet file, as relative paths."""
-    if fleet.problem.model != "python" or not fleet.problem.cost:
+    if not (code := model_of(fleet.problem).code):
         return []
-    module = fleet.problem.cost.partition(":")[0]
+    module = code.partition(":")[0]
     pending = list(_files_of(module.split("."), fleet.folder))
     if not pending:
         log.warning("warning: %s is not beside the fleet file; name its package with --require", module)

@@ -9,12 +9,13 @@ from pathlib import Path, PurePosixPath
 
 import tomli_w
 
-from node_service.costs.table import Table
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
-from node_service.fleet.tables import TableReader
+from node_service.fleet.problem import request_of
+from node_service.fleet.table_reader import TableReader
 from node_service.provision.cost_modules import cost_modules
 from node_service.provision.output import SECRET, File, Files
+from node_service.tables.table import Table
 
 FLEET_FILE = "fleet.toml"
 
@@ -52,7 +53,7 @@ class FleetFiles:
     def _place_data(self, problem: dict[str, object]) -> dict[str, object]:
         """Give each node its data, and return the `[problem]` section that finds it there."""
         data = self._fleet.problem.data
-        if data is None or self._fleet.problem.model in ("quadratic", "python"):
+        if data is None:
             return problem
         if "{node}" not in data:
             return {**_without(problem, "split_by"), "data": self._deal_out_rows()}
@@ -77,7 +78,9 @@ class FleetFiles:
                 log.warning("warning: left out %d rows of %s with missing values", table.dropped_rows, node)
             for note in table.notes:
                 log.warning("warning: %s", note)
-            files[_for(node, pattern)] = File(_as_csv(table, self._fleet.problem.target), SECRET)
+            files[_for(node, pattern)] = File(
+                _as_csv(table, request_of(self._fleet.problem).columns.target), SECRET
+            )
         return pattern
 
     def _include(self, pattern: str) -> None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from node_service.errors import BadInput
+from node_service.mqtt.endpoint import Endpoint
 from node_service.provision.output import PUBLIC, SECRET, File, Files, under
-from node_service.runtime.endpoint import Endpoint
 
 _FILES = {
     "ZOOMQ_PASSWORD_FILE": ("password", SECRET),

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 
 from node_service.fleet.config import Fleet
 from node_service.limits import MAX_MESSAGE_BYTES
+from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.topics import Topics
 from node_service.provision.assets import render
 from node_service.provision.labels import MONITOR, label_nodes
 from node_service.provision.logins import Login
 from node_service.provision.output import SECRET, File, Files
-from node_service.provision.vault import Vault
-from node_service.runtime.endpoint import Endpoint
+from node_service.provision.secret_store import SecretStore
 
 _ROOM_FOR_HEADERS_BYTES = 1024
 _HASH_ITERATIONS = 1000  # Mosquitto's own choice. Generated passwords are too long to guess at any speed.
@@ -26,12 +26,12 @@ def open_config(port: int) -> bytes:
 
 
 def secure_broker(
-    fleet: Fleet, broker: Endpoint, vault: Vault, aliases: Sequence[str] = ()
+    fleet: Fleet, broker: Endpoint, store: SecretStore, aliases: Sequence[str] = ()
 ) -> tuple[Files, dict[str, Login]]:
     """The broker's folder, and a login for each node's label and for MONITOR."""
     labels = label_nodes(fleet.graph.nodes)
-    passwords = {user: vault.password(user) for user in (*labels.values(), MONITOR)}
-    authority = vault.authority.certificate_pem
+    passwords = {user: store.password(user) for user in (*labels.values(), MONITOR)}
+    authority = store.authority.certificate_pem
     settings = [
         _listener(broker),
         "allow_anonymous false",
@@ -44,7 +44,7 @@ def secure_broker(
     }
     trust = {}
     if broker.tls:
-        server = vault.server([broker.host, *aliases])
+        server = store.server([broker.host, *aliases])
         settings += ["certfile server.crt", "keyfile server.key"]
         files |= {"server.crt": File(server.certificate_pem), "server.key": File(server.key_pem, SECRET)}
         trust = {"ZOOMQ_CA_FILE": authority}

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from enum import Enum
 from itertools import count
 
-from node_service.costs.quadratic import Quadratics
 from node_service.fleet.config import Fleet, Network, Problem, Solver
+from node_service.models.quadratic import Quadratics
 from node_service.result import Step
 from node_service.runtime.simulator import simulate
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from node_service.fleet.config import Fleet
-from node_service.monitor.yardstick import Yardstick
+from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.reproduce import experiments
 from node_service.reproduce.experiments import Demands, costs_of, draw, history_of
 
@@ -69,9 +69,9 @@ def unquantized_descent(fleet: Fleet, steps: int) -> Iterator[list[float]]:
 
 def errors_of(fleet: Fleet, iterates: Sequence[list[float]]) -> list[float]:
     """e[0], e[1], … At the start each node's term is 1 by definition."""
-    yardstick = Yardstick.of(fleet)
-    assert yardstick
-    return [math.sqrt(experiments.NODES), *(yardstick.error(x) or math.nan for x in iterates)]
+    reference = ReferenceOptimum.of(fleet)
+    assert reference
+    return [math.sqrt(experiments.NODES), *(reference.error(x) or math.nan for x in iterates)]
 
 
 def _plot_run(axes: Axes, fleet: Fleet, label: str, style: Style) -> list[float]:

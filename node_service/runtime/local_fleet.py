@@ -7,19 +7,19 @@ import os
 import time
 from collections.abc import AsyncIterator
 
-import aiomqtt
-
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
+from node_service.mqtt.endpoint import Endpoint
+from node_service.mqtt.session import Session, Unreachable
 from node_service.protocol.effects import Note
 from node_service.result import Result
 from node_service.runtime.brokers import LOOPBACK, private_broker
-from node_service.runtime.crew import host_here, host_in_worker
-from node_service.runtime.endpoint import Endpoint
 from node_service.runtime.event_loop import allow_many_sockets, together
-from node_service.runtime.inputs import CostFactory, Inputs
+from node_service.runtime.hosting import host_here, host_in_worker
+from node_service.runtime.inputs import Inputs
+from node_service.runtime.results import History, StepListener, combine
 from node_service.runtime.service import log_note
-from node_service.runtime.tally import History, StepListener, tally
+from node_service.runtime.user_code import CostFactory
 
 log = logging.getLogger("zoomq")
 
@@ -60,13 +60,13 @@ async def run(
                 for rank in range(workers)
             )
             results = {name: result for share in shares for name, result in share.items()}
-    return tally(nodes, results, steps)
+    return combine(nodes, results, steps)
 
 
 @contextlib.asynccontextmanager
 async def _broker(fleet: Fleet, url: str | None) -> AsyncIterator[Endpoint]:
     if url:
-        endpoint = Endpoint.of(fleet, url)
+        endpoint = Endpoint.of(url, fleet.broker.url)
         await _reach(endpoint)
         yield endpoint
     else:
@@ -80,11 +80,9 @@ async def _reach(endpoint: Endpoint) -> None:
     deadline = time.monotonic() + _BROKER_PATIENCE_S
     while True:
         try:
-            async with endpoint.client(f"zoomq-run-{os.urandom(4).hex()}"):
+            async with Session(endpoint, f"zoomq-run-{os.urandom(4).hex()}", lambda *_: None):
                 return
-        except aiomqtt.MqttError as error:
-            if refusal := endpoint.refusal(error):
-                raise refusal from None
+        except Unreachable as error:
             if time.monotonic() > deadline:
                 raise BadInput(
                     f"cannot reach the broker at {endpoint.url} ({error}); start it, or leave out --broker"

@@ -11,25 +11,25 @@ from pathlib import Path
 from random import SystemRandom
 from typing import NoReturn
 
-import aiomqtt
-
-from node_service.costs.custom import UserCost
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
-from node_service.graph import listed
+from node_service.fleet.spec import spec_of
+from node_service.models.custom import UserCost
+from node_service.mqtt.connection import Connected, Connection, Disconnected, Event, Received
+from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.checkpoint import Checkpoint
-from node_service.protocol.effects import Answered, Concluded, Job, Note, Save, Stepped, Unsubscribe
+from node_service.protocol.effects import Answered, Concluded, Job, Note, Publish, Save, Stepped, Unsubscribe
 from node_service.protocol.messages import WILL
 from node_service.protocol.node import Node
 from node_service.protocol.timing import Timing
 from node_service.protocol.topics import Topics
 from node_service.result import Result
-from node_service.runtime.connection import Connection
-from node_service.runtime.endpoint import Endpoint
-from node_service.runtime.inputs import CostFactory, Inputs
+from node_service.runtime.inputs import Inputs
 from node_service.runtime.jobs import Jobs
+from node_service.runtime.results import History, StepListener, step_of
 from node_service.runtime.state_folder import StateFolder
-from node_service.runtime.tally import History, StepListener, step_of
+from node_service.runtime.user_code import CostFactory
+from node_service.wording import listed
 
 log = logging.getLogger("zoomq")
 
@@ -51,7 +51,9 @@ async def serve(
     With `refit_every` it runs until cancelled, and `on_result` gets each answer.
     Raises BadInput. Any other failure is in the result's `status`.
     """
-    service = NodeService(fleet, name, Endpoint.of(fleet, broker), partial(Inputs, fleet, cost), state_dir)
+    service = NodeService(
+        fleet, name, Endpoint.of(broker, fleet.broker.url), partial(Inputs, fleet, cost), state_dir
+    )
     service.history, service.on_result = History(False, on_step), on_result
     return (await service.run()).unless_bad_input()
 
@@ -73,8 +75,8 @@ class NodeService:
         self._fleet, self._name, self._endpoint, self._inputs = fleet, name, endpoint, inputs
         self._topics = Topics(fleet.name)
         self._folder = StateFolder(Path(state_dir), name) if state_dir else None
-        will = aiomqtt.Will(self._topics.status(name), WILL, retain=True)
-        self._connection = Connection(endpoint, name, will, self)
+        will = Publish(self._topics.status(name), WILL, retain=True)
+        self._connection = Connection(endpoint, name, self._on_event, will)
         self._over: asyncio.Future[Result] = asyncio.Future()
         self._is_connected: bool | None = None
         self._unechoed_s = 0.0
@@ -86,48 +88,46 @@ class NodeService:
         """Raises BadInput if the broker will not have this node. Cancelling it is like `stop`."""
         self._jobs = Jobs(self._name, self._job_done)
         self._begin(self._folder.checkpoint() if self._folder else None)
-        chores: list[asyncio.Task[Result]] = [
+        tasks: list[asyncio.Task[Result]] = [
             asyncio.create_task(self._connection.keep_up()),
             asyncio.create_task(self._keep_time()),
         ]
         try:
-            ends: list[asyncio.Future[Result]] = [self._over, *chores]
+            ends: list[asyncio.Future[Result]] = [self._over, *tasks]
             await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
             return next(end for end in ends if end.done()).result()
         finally:
             self.stop()
             self._jobs.close()
             await self._connection.flush()
-            for chore in chores:
-                chore.cancel()
-            await asyncio.gather(*chores, return_exceptions=True)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
 
     def stop(self) -> None:
         """Save a checkpoint, tell the monitor, and have `run` return."""
         self._is_stopping = True
         self._tell(self._node.stop)
 
-    # What the connection reports
-
-    def connected(self) -> None:
-        self._is_connected = True
-        self.on_note(Note(f"connected to {self._endpoint.url}"))
-        self._tell(self._node.connected)
-
-    def disconnected(self, reason: str) -> None:
-        if self._is_connected is not False:
-            self.on_note(Note(f"no connection to {self._endpoint.url} ({reason}); trying again"))
-        self._is_connected, self._unechoed_s = False, 0.0
-        self._node.disconnected()
-
-    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        self._tell(self._node.receive, topic, payload, retained)
+    def _on_event(self, event: Event) -> None:
+        match event:
+            case Received():
+                self._tell(self._node.receive, *event)
+            case Connected(url):
+                self._is_connected = True
+                self.on_note(Note(f"connected to {url}"))
+                self._tell(self._node.connected)
+            case Disconnected(url, reason):
+                if self._is_connected is not False:
+                    self.on_note(Note(f"no connection to {url} ({reason}); trying again"))
+                self._is_connected, self._unechoed_s = False, 0.0
+                self._node.disconnected()
 
     # Driving the node
 
     def _begin(self, checkpoint: Checkpoint | None) -> None:
         read, own_id = partial(self._inputs().read, self._name), SystemRandom().randrange(1, 1 << 31)
-        self._node = Node(self._fleet, self._name, own_id, read, checkpoint, time.monotonic())
+        self._node = Node(spec_of(self._fleet), self._name, own_id, read, checkpoint, time.monotonic())
         self._refit_at, self._unechoed_s = None, 0.0
         self._tell(self._node.connected if self._is_connected else self._node.tick)
 
@@ -143,7 +143,7 @@ class NodeService:
 
     def _check_echo(self, timing: Timing) -> None:
         """A broker denies in silence. But a node subscribes to its own status, and so can tell."""
-        if self._is_connected and not (self._node.has_seen_own_status or self._node.worker.epoch):
+        if self._is_connected and not (self._node.has_seen_own_status or self._node.computation.epoch):
             self._unechoed_s += timing.tick_s
         if self._unechoed_s > max(_ECHO_HEARTBEATS * timing.heartbeat_s, _ECHO_AT_LEAST_S):
             raise BadInput(

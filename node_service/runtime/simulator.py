@@ -5,8 +5,9 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from node_service.costs.cost import Model
 from node_service.fleet.config import Fleet
+from node_service.fleet.spec import spec_of
+from node_service.models.model import LocalProblem
 from node_service.protocol.checkpoint import Checkpoint
 from node_service.protocol.effects import (
     Answered,
@@ -23,8 +24,9 @@ from node_service.protocol.messages import WILL
 from node_service.protocol.node import Node
 from node_service.protocol.topics import Topics
 from node_service.result import Result
-from node_service.runtime.inputs import CostFactory, Inputs
-from node_service.runtime.tally import History, StepListener, step_of, tally
+from node_service.runtime.inputs import Inputs
+from node_service.runtime.results import History, StepListener, combine, step_of
+from node_service.runtime.user_code import CostFactory
 from node_service.runtime.virtual_network import Faults, VirtualNetwork
 
 log = logging.getLogger("zoomq")
@@ -50,14 +52,18 @@ def simulate(
     for name in fleet.graph.nodes:
         simulation.start(name)
     simulation.network.run(until_s=math.inf)
-    return tally(fleet.graph.nodes, simulation.results, simulation.history).unless_bad_input()
+    return combine(fleet.graph.nodes, simulation.results, simulation.history).unless_bad_input()
 
 
 class Simulation:
     """A fleet whose processes and links can be broken at will."""
 
     def __init__(
-        self, fleet: Fleet, read: Callable[[str], Model], faults: Faults, history: History | None = None
+        self,
+        fleet: Fleet,
+        read: Callable[[str], LocalProblem],
+        faults: Faults,
+        history: History | None = None,
     ) -> None:
         self.fleet, self.read = fleet, read
         self.network = VirtualNetwork(faults)
@@ -77,7 +83,7 @@ class Simulation:
     def start(self, name: str, connect: bool = True) -> None:
         own_id, read = self.network.random.randrange(1, 1 << 31), partial(self.read, name)
         node = self.nodes[name] = Node(
-            self.fleet, name, own_id, read, self.checkpoints.get(name), self.network.now
+            spec_of(self.fleet), name, own_id, read, self.checkpoints.get(name), self.network.now
         )
         self._carry_out(node)
         self.network.after(node.timing.tick_s, self._tick, node)

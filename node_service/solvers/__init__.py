@@ -3,4 +3,4 @@
 from node_service.solvers import gradezoquc, lbfgs
 from node_service.solvers.solver import Method
 
-METHODS: dict[str, Method] = {"lbfgs": lbfgs.solve, "gradezoquc": gradezoquc.solve}
+METHODS: dict[str, Method] = {"lbfgs": lbfgs.METHOD, "gradezoquc": gradezoquc.METHOD}

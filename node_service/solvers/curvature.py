@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Singular, Vector, dot, inverse, norm
-from node_service.consensus.agreement import Talk
+from node_service.consensus.agreement import Agreements
 from node_service.consensus.pooling import pooled
-from node_service.costs.cost import Cost
 from node_service.errors import Refusal
-from node_service.graph import listed
-from node_service.solvers.gradient_sum import Reading
+from node_service.models.cost import Cost
+from node_service.solvers.gradient_sum import Evaluation
+from node_service.wording import listed
 
 
 class Curvature:
@@ -32,11 +32,11 @@ class Curvature:
         self._convexity_on_ball = 0.0
         self._columns_checked = False
 
-    def pool_constants(self, smoothness: float | None) -> Talk[None]:
+    def pool_constants(self, smoothness: float | None) -> Agreements[None]:
         own = np.array([self._cost.convexity, smoothness or 0.0])
         self.convexity, self.smoothness = (yield from pooled(own, bits=20)).tolist()
 
-    def observe(self, before: Reading, after: Reading) -> None:
+    def observe(self, before: Evaluation, after: Evaluation) -> None:
         step = after.u - before.u
         if not (length := norm(step)):
             return
@@ -50,16 +50,16 @@ class Curvature:
             self.warnings = [f"the costs {flaw}, so nothing is proven about this minimum"]
             self.convexity = 0.0
 
-    def proven_distance(self, reading: Reading) -> float:
+    def proven_distance(self, evaluation: Evaluation) -> float:
         """Bounds ‖u − u*‖; infinite if nothing is known."""
-        slope = reading.size + reading.slack
+        slope = evaluation.size + evaluation.slack
         if self._convexity_on_ball > self.convexity:
             (centre, radius), distance = self._ball, slope / self._convexity_on_ball
-            if norm(reading.u - centre) + distance < radius:
+            if norm(evaluation.u - centre) + distance < radius:
                 return distance
         return slope / self.convexity if self.convexity else math.inf
 
-    def survey(self, u: Vector, radius: float, thorough: bool) -> Talk[None]:
+    def survey(self, u: Vector, radius: float, thorough: bool) -> Agreements[None]:
         """Find a μ on the ball around u."""
         own = np.array([self._cost.convexity_near(u, radius)])
         self._ball = (u, radius)
@@ -67,7 +67,7 @@ class Curvature:
         if self._cost.knows_curvature and (thorough or self._convexity_on_ball < 1e-3 * self.least_seen):
             self._convexity_on_ball = max(self._convexity_on_ball, (yield from self.pool_hessian(u, radius)))
 
-    def pool_hessian(self, u: Vector, radius: float) -> Talk[float]:
+    def pool_hessian(self, u: Vector, radius: float) -> Agreements[float]:
         """Set `inverse`, and return a μ on the ball. Refuses collinear columns."""
         hessian = yield from self._summed(u, radius)
         try:
@@ -80,7 +80,7 @@ class Curvature:
         self.least_seen = min(self.least_seen, 1 / inverse_size)
         return max(1 / inverse_size - 16 * math.sqrt(len(u)) * EPSILON * size, 0.0)
 
-    def _check_columns(self) -> Talk[None]:
+    def _check_columns(self) -> Agreements[None]:
         """At zero all rows weigh the same, so only the columns can make the Hessian singular."""
         if self._columns_checked:
             return
@@ -94,7 +94,7 @@ class Curvature:
                 "leave one out of problem.features, or raise problem.l2"
             ) from None
 
-    def _summed(self, u: Vector, radius: float) -> Talk[Matrix]:
+    def _summed(self, u: Vector, radius: float) -> Agreements[Matrix]:
         upper = np.triu_indices(len(u))
         hessian = np.zeros((len(u), len(u)))
         hessian[upper] = hessian.T[upper] = yield from pooled(self._cost.curvature(u, radius)[upper], bits=56)

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from node_service.arithmetic import Vector, norm
-from node_service.consensus.agreement import Seat, Talk, add_up
+from node_service.consensus.agreement import Agreements, Membership, add_up
 from node_service.consensus.pooling import ZERO_EXPONENT, exponents, to_integers
-from node_service.costs.cost import Cost
 from node_service.errors import BadInput, Disagreement
+from node_service.models.cost import Cost
 
 _FIRST_BITS = 12
 _LOST_IN_NOISE = 50  # times the noise that was aimed for
 _MOST_BITS = 900  # below the largest gradient, so that cells stay within floats
 
 
-class Reading(NamedTuple):
+class Evaluation(NamedTuple):
     u: Vector
     gradient: Vector
     size: float
@@ -38,17 +38,17 @@ class Reading(NamedTuple):
 
 
 class GradientSum:
-    def __init__(self, cost: Cost, seat: Seat, noise: float) -> None:
+    def __init__(self, cost: Cost, membership: Membership, noise: float) -> None:
         self.noise = noise
         """The rounding noise to aim for, relative to the sum's norm."""
-        self._cost, self._nodes = cost, seat.size
+        self._cost, self._nodes = cost, membership.size
         self._exponent: int | None = None
         self._finest = 0
         self._sent = self._total = [0] * len(cost.start)
-        self._noise_cells = math.sqrt(seat.size * len(cost.start) / 12)
-        self._worst_cells = seat.size * math.sqrt(len(cost.start)) / 2
+        self._noise_cells = math.sqrt(membership.size * len(cost.start) / 12)
+        self._worst_cells = membership.size * math.sqrt(len(cost.start)) / 2
 
-    def at(self, u: Vector) -> Talk[Reading]:
+    def at(self, u: Vector) -> Agreements[Evaluation]:
         own = self._cost.gradient(u)
         allowance = self._cost.rounding(u, own)
         if not (np.isfinite(own).all() and math.isfinite(allowance)):
@@ -58,16 +58,16 @@ class GradientSum:
             top = 0 if top == ZERO_EXPONENT else top
             self._exponent, self._finest = top - _FIRST_BITS, max(top - _MOST_BITS, -1000)
         while True:
-            reading = yield from self._send(u, own, allowance, self._exponent)
-            noise = self._noise_cells * reading.delta
+            evaluation = yield from self._send(u, own, allowance, self._exponent)
+            noise = self._noise_cells * evaluation.delta
             zoomed = self._zoom(
-                self.noise * max(reading.size, noise, 1e-3 * reading.rounding), self._exponent
+                self.noise * max(evaluation.size, noise, 1e-3 * evaluation.rounding), self._exponent
             )
             # If the sum is lost in its own noise, zoom in and send the remainder.
-            if not (zoomed and reading.slack and noise > _LOST_IN_NOISE * self.noise * reading.size):
-                return reading
+            if not (zoomed and evaluation.slack and noise > _LOST_IN_NOISE * self.noise * evaluation.size):
+                return evaluation
 
-    def _send(self, u: Vector, own: Vector, allowance: float, exponent: int) -> Talk[Reading]:
+    def _send(self, u: Vector, own: Vector, allowance: float, exponent: int) -> Agreements[Evaluation]:
         delta = math.ldexp(1.0, exponent)
         cells = to_integers(np.rint(own / delta))
         # Nodes that had drifted apart would go on adding gradients of different points unawares.
@@ -83,7 +83,7 @@ class GradientSum:
         gradient = np.array(self._total, dtype=np.float64) * delta
         # With no allowance at all, every node's gradient is exactly zero.
         slack = (allowances + self._worst_cells) * delta if allowances else 0.0
-        return Reading(u, gradient, norm(gradient), slack, max(allowances - self._nodes, 0) * delta, delta)
+        return Evaluation(u, gradient, norm(gradient), slack, max(allowances - self._nodes, 0) * delta, delta)
 
     def _zoom(self, wanted_noise: float, exponent: int) -> bool:
         finer = max(math.frexp(wanted_noise / self._noise_cells)[1] - 1, self._finest)

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from node_service.arithmetic import Vector, dot, norm
-from node_service.consensus.agreement import Talk
-from node_service.solvers.gradient_sum import GradientSum, Reading
+from node_service.consensus.agreement import Agreements
+from node_service.solvers.gradient_sum import Evaluation, GradientSum
 
 FARTHEST = 1e100
 _MOST_TRIALS = 80
 _TOO_STEEP, _TOO_FAR = 0.9, -0.6  # of the slope at the start
 
 
-def search(gradients: GradientSum, start: Reading, direction: Vector) -> Talk[Reading | None]:
+def search(gradients: GradientSum, start: Evaluation, direction: Vector) -> Agreements[Evaluation | None]:
     """A point along `direction` where the slope has flattened, or one past FARTHEST; else None."""
     first_slope = dot(start.gradient, direction)
     if not -math.inf < first_slope < 0:
@@ -24,10 +24,10 @@ def search(gradients: GradientSum, start: Reading, direction: Vector) -> Talk[Re
         u = start.u + length * direction
         if np.array_equal(u, tried) and (long or not trial):
             return None
-        reading = yield from gradients.at(tried := u)
-        slope = dot(reading.gradient, direction) / first_slope
+        evaluation = yield from gradients.at(tried := u)
+        slope = dot(evaluation.gradient, direction) / first_slope
         if _TOO_FAR <= slope <= _TOO_STEEP or (slope > 0 and norm(u) > FARTHEST):
-            return reading
+            return evaluation
         if start.is_rounding and trial:
             return None
         if slope < 0:

@@ -2,13 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from pydantic import Field
 
 from node_service.arithmetic import Vector
-from node_service.consensus.agreement import Seat, Talk
-from node_service.costs.cost import Cost
-from node_service.fleet.config import Solver
+from node_service.consensus.agreement import Agreements, Membership
+from node_service.keys import Keys, Positive, Whole
+from node_service.models.cost import Cost
 from node_service.result import Verdict
+
+
+class Settings(Keys):
+    """The keys under `[solver]` that every method has."""
+
+    tolerance: Positive = 1e-6
+    max_steps: Whole = Field(default=100_000, ge=1)
+
+
+S = TypeVar("S", bound=Settings, covariant=True)
 
 
 class Iterate(NamedTuple):
@@ -26,7 +38,7 @@ class Iterate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Ending:
+class Solution:
     status: Verdict
     x: list[float] = field(default_factory=list)
     steps: int = 0
@@ -36,12 +48,19 @@ class Ending:
     warnings: list[str] = field(default_factory=list)
 
 
-class Task(NamedTuple):
+class Task(NamedTuple, Generic[S]):
     cost: Cost
-    settings: Solver
-    seat: Seat
+    settings: S
+    membership: Membership
     resume: Iterate | None
     record: Callable[[Iterate], None]
 
 
-Method = Callable[[Task], Talk[Ending]]
+class Method(NamedTuple):
+    title: str
+    solve: Callable[[Task[Any]], Agreements[Solution]]
+    settings_type: type[Settings] = Settings
+    scales_columns: Callable[[Any], bool] = lambda _: True
+    """Whether, under these settings, u may be in other units than x."""
+    notable_zoom: float = 1.0
+    """Progress is reported each time that Δ has shrunk by more than this factor."""

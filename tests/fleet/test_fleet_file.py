@@ -3,7 +3,7 @@
 import pytest
 
 from node_service import BadInput, Fleet, load, simulate
-from tests.fleet.forms import make_rows, save, text_of, words
+from tests.tables.forms import make_rows, save, text_of, words
 
 PLAIN = """\
 # Halle Süd

@@ -3,8 +3,8 @@
 from node_service.monitor.aggregator import Aggregator
 from node_service.protocol.topics import Topics
 from node_service.runtime.inputs import Inputs
+from node_service.runtime.results import History, combine
 from node_service.runtime.simulator import Simulation
-from node_service.runtime.tally import History, tally
 from node_service.runtime.virtual_network import Faults
 
 
@@ -42,4 +42,4 @@ class Watched(Simulation):
     @property
     def outcome(self):
         """The result according to the nodes themselves."""
-        return tally(self.fleet.graph.nodes, self.results, self.history)
+        return combine(self.fleet.graph.nodes, self.results, self.history)

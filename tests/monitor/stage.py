@@ -60,8 +60,8 @@ class Stage:
         outcome = Outcome(status="converged", error_bound=1e-7, certified=True, excluded=list(excluded))
         common = {"x": list(x), "step": 3, "outcome": outcome, "sent": (10, 50, 200), "telemetry": (1, 2, 3)}
         for node in nodes or self.fleet.graph.nodes:
-            is_caller = node == self.fleet.graph.nodes[0]
-            own = {"names": list(names), "seconds": 1.5} if is_caller else {}
+            is_coordinator = node == self.fleet.graph.nodes[0]
+            own = {"names": list(names), "seconds": 1.5} if is_coordinator else {}
             self.status(node, "done", **common | own | fields)
 
     def will(self, node):

@@ -7,7 +7,7 @@ import pytest
 from node_service.errors import BadInput
 from node_service.monitor.history import MAX_SAMPLES
 from node_service.monitor.reference import read_reference
-from node_service.monitor.yardstick import Yardstick
+from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.protocol.messages import Point
 from tests.monitor.stage import LINEAR, QUADRATIC, Stage, make_fleet, trace
 
@@ -24,8 +24,8 @@ def test_the_error_is_the_papers(running):
 
 
 def test_a_start_at_the_optimum_divides_by_no_zero():
-    yardstick = Yardstick.of(make_fleet(QUADRATIC | {"starts": [4, 4, 4]}))
-    assert yardstick.error([5.0]) == pytest.approx(math.sqrt(3))
+    reference = ReferenceOptimum.of(make_fleet(QUADRATIC | {"starts": [4, 4, 4]}))
+    assert reference.error([5.0]) == pytest.approx(math.sqrt(3))
 
 
 def test_an_eviction_moves_the_optimum_and_the_chart_goes_on(running):

@@ -6,7 +6,7 @@ import pytest
 
 from node_service.errors import BadInput
 from node_service.fleet.loading import load
-from node_service.fleet.tables import TableReader
+from node_service.fleet.table_reader import TableReader
 from node_service.provision.bundle import write_bundle
 from tests.provision.fleets import contents, fleet_in, write_fleet, write_regression
 

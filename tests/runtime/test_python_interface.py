@@ -10,11 +10,11 @@ import pytest
 
 import node_service
 from node_service import BadInput, Result, run, serve, simulate
+from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.node import Node
-from node_service.runtime.endpoint import Endpoint
 from node_service.runtime.inputs import Inputs
 from node_service.runtime.service import NodeService
-from tests.core.fleets import assert_right, own_cost_fleet
+from tests.fleets import assert_right, own_cost_fleet
 from tests.oracle import QuadraticCost
 from tests.support import PATIENCE_S, Mosquitto
 
@@ -106,21 +106,6 @@ async def test_refits_leave_nothing_behind(broker):
 async def test_a_name_that_is_not_in_the_fleet_is_bad_input():
     with pytest.raises(BadInput, match="did you mean n0"):
         await serve(FLEET, "n2", cost_of)
-
-
-async def test_cancelling_a_node_that_is_logging_in_is_quiet():
-    loop, faults, callers = asyncio.get_running_loop(), [], asyncio.Queue()
-    loop.set_exception_handler(lambda _, context: faults.append(context))
-    async with await asyncio.start_server(lambda *ends: callers.put_nowait(ends), "127.0.0.1", 0) as mute:
-        url = f"mqtt://127.0.0.1:{mute.sockets[0].getsockname()[1]}"
-        node = asyncio.create_task(serve(FLEET, "n01", cost_of, broker=url))
-        reader, writer = await callers.get()
-        await reader.read(1)
-        node.cancel()
-        await asyncio.wait([node])
-        await reader.read()
-        writer.close()
-    assert node.cancelled() and faults == []
 
 
 async def test_a_node_that_is_stopped_when_a_refit_is_due_does_not_begin_it(broker):

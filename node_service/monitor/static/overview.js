@@ -3,15 +3,12 @@
 import { byId, html, setText, update } from "./dom.js";
 import { bytes, counted, scientific, whole } from "./format.js";
 
-const METHODS = { lbfgs: "zoomed L-BFGS", gradezoquc: "GraDeZoQuC" };
-const SCHEMES = { tree: "tree consensus", fitquac: "FiTQuAC" };
 const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "done"];
 
 export function showFleet(fleet) {
-  const solver = `${METHODS[fleet.method] ?? fleet.method} with ${SCHEMES[fleet.consensus] ?? fleet.consensus}`;
   setText("fleet-name", fleet.name);
   setText("no-steps", fleet.telemetry ? "No steps have been reported yet." : "The fleet file turns telemetry off.");
-  setText("fleet-facts", [counted(fleet.nodes.length, "node"), `${fleet.model} model`, solver].join(" · "));
+  setText("fleet-facts", [counted(fleet.nodes.length, "node"), `${fleet.model} model`, fleet.solver].join(" · "));
 }
 
 export function showOverview(state) {

@@ -1,0 +1,96 @@
+"""The `[problem]` section: where the data is, and the keys that the models declare."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from node_service.errors import BadInput
+from node_service.fleet.section import FilePath, Name, Section
+from node_service.keys import Text, merged, one_of
+from node_service.models import MODELS
+from node_service.models.model import Model, TableModel
+from node_service.names import name_key
+from node_service.tables.request import Form, Request
+
+_ModelKeys = merged(model.keys_type for model in MODELS.values())
+
+
+class Reading(Section, Form):
+    """Keys that settle what a table does not say about itself."""
+
+    heading = "problem.reading.NODE"
+
+
+class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
+    heading = "problem"
+
+    model: Annotated[str, one_of(MODELS)] = "linear"
+    data: FilePath | None = None
+    split_by: Text | None = None
+    missing: Literal["error", "drop"] = "error"
+    reading: dict[Name, Reading] = {}  # noqa: RUF012 (pydantic copies it)
+
+    @property
+    def file_per_node(self) -> bool:
+        return "{node}" in (self.data or "")
+
+    @property
+    def named_columns(self) -> dict[str, str]:
+        """The columns that every table must have, each with the key that asks for it."""
+        return request_of(self).named_columns if isinstance(model_of(self), TableModel) else {}
+
+    def for_node(self, node: str) -> Self:
+        """This problem with the node's own reading keys in force."""
+        own = self.reading.get(node)
+        return self.model_copy(update=own.model_dump(exclude_unset=True)) if own else self
+
+    @model_validator(mode="after")
+    def _suits_the_model(self) -> Self:
+        own = _keys_of(MODELS[self.model])
+        for name, model in MODELS.items():
+            if strays := self.changed(key for key in _keys_of(model) if key not in own):
+                raise BadInput(
+                    f"problem.{strays[0]}: the {self.model} model has no such key; "
+                    f'remove it, or set model = "{name}"'
+                )
+        if "data" in own and self.data is None:
+            raise BadInput(
+                f'problem.data is missing; the {self.model} model needs data = "data/{{node}}.csv"'
+            )
+        model_of(self).check_keys()
+        return self
+
+    @model_validator(mode="after")
+    def _deals_rows_one_way(self) -> Self:
+        if self.split_by and self.file_per_node:
+            raise BadInput(
+                "problem.split_by deals out one shared file; remove it, or {node} from problem.data"
+            )
+        if self.reading and not self.file_per_node:
+            raise BadInput("problem.reading is for a file per node; put its keys directly under [problem]")
+        return self
+
+    @model_validator(mode="after")
+    def _gives_each_column_one_role(self) -> Self:
+        if isinstance(model := model_of(self), TableModel) and not model.columns.fixed_by:
+            roles = dict.fromkeys(map(name_key, model.columns.features or []), "features")
+            for key, name in (("target", model.columns.target), ("split_by", self.split_by)):
+                if name and (other := roles.setdefault(name_key(name), key)) != key:
+                    raise BadInput(f"problem.{other}: {name!r} is also problem.{key}; remove it from one")
+        return self
+
+
+def model_of(problem: Problem) -> Model:
+    return MODELS[problem.model](problem)
+
+
+def request_of(problem: Problem) -> Request:
+    """What to read from a table of this problem, and how."""
+    model = model_of(problem)
+    assert isinstance(model, TableModel)
+    return Request(model.columns, problem, problem.missing, problem.split_by)
+
+
+def _keys_of(model: type[Model]) -> list[str]:
+    for_tables = ["data", "split_by", "missing", "reading", *Reading.model_fields]
+    return [*(for_tables if issubclass(model, TableModel) else []), *model.keys_type.model_fields]

@@ -1,0 +1,42 @@
+"""What all sections of the fleet file have in common."""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    model_validator,
+)
+
+from node_service.errors import BadInput
+from node_service.fleet.validation import explain
+from node_service.keys import AS_TEXT, Keys, Text
+from node_service.names import NAME_PATTERN
+
+FilePath = Annotated[Text, AfterValidator(lambda path: path.replace("\\", "/"))]
+Name = Annotated[str, Field(pattern=NAME_PATTERN), AS_TEXT]
+
+_KEYS_BY_HEADING: dict[str, list[str]] = {}
+
+
+class Section(Keys):
+    """A part of the fleet file. Read from a file or built in code, it raises BadInput if it is faulty."""
+
+    model_config = ConfigDict(defer_build=False)
+    heading: ClassVar[str]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """A misplaced key is sent to its own section, so the keys of all must be known."""
+        _KEYS_BY_HEADING.setdefault(cls.heading, [key for key in cls.model_fields if key != "source"])
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_our_words(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError as error:
+            raise BadInput(explain(error, cls.heading, _KEYS_BY_HEADING)) from None

@@ -1,0 +1,27 @@
+"""From a fleet file to the plain values that the protocol runs on."""
+
+from node_service.consensus import SCHEMES
+from node_service.fleet.config import Fleet
+from node_service.models import MODELS
+from node_service.protocol.spec import FleetSpec
+from node_service.solvers import METHODS
+
+
+def spec_of(fleet: Fleet) -> FleetSpec:
+    service = fleet.service
+    return FleetSpec(
+        name=fleet.name,
+        digest=fleet.digest,
+        graph=fleet.graph,
+        seed=fleet.seed,
+        diameter=fleet.network.diameter,
+        scheme=SCHEMES[fleet.solver.consensus],
+        method=METHODS[fleet.solver.method],
+        settings=fleet.solver,
+        data_is_opaque=MODELS[fleet.problem.model].data_is_opaque,
+        evict_after_s=service.evict_after,
+        give_up_after_s=service.give_up_after,
+        refit_every_s=service.refit_every,
+        telemetry=service.telemetry,
+        telemetry_every_s=service.telemetry_every,
+    )

@@ -1,0 +1,120 @@
+"""Each node's rows, from the files that `[problem]` names."""
+
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_service.errors import BadInput
+from node_service.files import locate, size_of
+from node_service.fleet.config import Fleet
+from node_service.fleet.problem import request_of
+from node_service.limits import MAX_TABLE_BYTES
+from node_service.names import in_natural_order, label_key, name_key
+from node_service.tables.parsing import ParsedFile, parse
+from node_service.tables.table import Table
+from node_service.wording import about, did_you_mean, listed, shown
+
+
+@dataclass(frozen=True)
+class _SharedFile:
+    parsed: ParsedFile
+    rows: list[NDArray[np.intp]]
+    """For each node, its rows of `parsed.values`."""
+    dropped: list[int]
+
+
+class TableReader:
+    """Serves all the nodes of a process, from any thread. Each call reflects the file as it is now."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._lock = threading.Lock()
+        self._version: tuple[int, ...] | None = None
+        self._shared: _SharedFile | str = ""
+        """The shared file at that version, or what is wrong with it."""
+
+    def path(self, node: str) -> Path:
+        return locate(self._fleet.folder, (self._fleet.problem.data or "").replace("{node}", node))
+
+    def read(self, node: str) -> Table:
+        """The node's rows, in arrays of its own. Raises BadInput."""
+        return self.read_with_file(node)[0]
+
+    def read_with_file(self, node: str) -> tuple[Table, ParsedFile]:
+        """The node's rows, and the file that they came from."""
+        problem, path = self._fleet.problem, self.path(node)
+        with about(f"{self._fleet.label}: problem.data: {path}"):
+            size = size_of(path, MAX_TABLE_BYTES)
+        if problem.file_per_node:
+            with about(path):
+                file = parse(path, request_of(problem.for_node(node)), nodes=())
+            values, target, notes = file.values, file.target, file.notes
+            dropped = len(file.is_kept) - len(values)
+        else:
+            shared, index = self._shared_file(path, size), self._fleet.graph.index[node]
+            file, rows, dropped = shared.parsed, shared.rows[index], shared.dropped[index]
+            values, target = file.values[rows], file.target[rows] if len(file.target) else file.target
+            notes = file.notes if index == 0 else ()  # once for the fleet is enough
+            if problem.split_by and not len(rows) + dropped:
+                notes += (f"no row has {node} in column {problem.split_by!r}",)
+        labels = file.labels
+        if labels:
+            present, positions = np.unique(target, return_inverse=True)
+            labels, target = tuple(labels[int(code)] for code in present), positions.astype(float)
+        notes = tuple(f"{path}: {note}" for note in notes)
+        return Table(file.columns, values, target, labels, dropped, str(path), notes), file
+
+    def _shared_file(self, path: Path, size: int) -> _SharedFile:
+        with self._lock, about(path):
+            status = path.stat()
+            version = (status.st_mtime_ns, status.st_ctime_ns, status.st_ino, size)
+            if version != self._version:
+                self._version, self._shared = None, ""  # free the old rows before reading the new
+                try:
+                    self._shared = self._deal(
+                        parse(path, request_of(self._fleet.problem), self._fleet.graph.nodes)
+                    )
+                except BadInput as error:
+                    self._shared = str(error)
+                self._version = version
+            if isinstance(self._shared, str):
+                raise BadInput(self._shared)
+            return self._shared
+
+    def _deal(self, file: ParsedFile) -> _SharedFile:
+        if not len(file.values):
+            raise BadInput(f"{file.notes[-1]}; check problem.data and problem.features")
+        n = len(self._fleet.graph.nodes)
+        if self._fleet.problem.split_by:
+            # A dropped row that names no node is counted with the first.
+            owner = np.array(self._owners(file))[np.nan_to_num(file.site).astype(np.intp)]
+        else:
+            size, extra = divmod(len(file.is_kept), n)
+            owner = np.repeat(np.arange(n), [size + (index < extra) for index in range(n)])
+        kept = owner[file.is_kept]
+        rows = np.split(np.argsort(kept, kind="stable"), np.cumsum(np.bincount(kept, minlength=n))[:-1])
+        return _SharedFile(file, rows, np.bincount(owner[~file.is_kept], minlength=n).tolist())
+
+    def _owners(self, file: ParsedFile) -> list[int]:
+        """The index of the node that each value of the `split_by` column names."""
+        nodes = self._fleet.graph.nodes
+        # A spreadsheet turns node 7 into 7.0. Exact names come last, so that they win.
+        index = {key(node): at for key in (label_key, name_key) for at, node in enumerate(nodes)}
+        owners = [index.get(name_key(site.text), index.get(label_key(site.text), -1)) for site in file.sites]
+        if self._fleet.network.nodes == len(owners) and max(owners) < 0:
+            # The nodes were only counted, and there is a value for each.
+            ranks = {
+                site: rank for rank, site in enumerate(in_natural_order(site.text for site in file.sites))
+            }
+            return [ranks[site.text] for site in file.sites]
+        for site, owner in zip(file.sites, owners, strict=True):
+            if owner < 0:
+                raise BadInput(
+                    f"line {site.line}, column {self._fleet.problem.split_by!r}: {shown(site.text)} "
+                    f"is not a node{did_you_mean(site.text, nodes)}; "
+                    f"problem.split_by needs one of {listed(nodes)}"
+                )
+        return owners

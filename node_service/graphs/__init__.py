@@ -1,0 +1,1 @@
+"""The directed graph, and the ways to get one: topologies, edge lists, GraphML and GML."""

@@ -1,0 +1,13 @@
+"""What each node minimizes: a file or folder per model. No I/O."""
+
+from node_service.models.custom import PythonModel
+from node_service.models.dispatch import DispatchModel
+from node_service.models.linear import LinearModel
+from node_service.models.logistic import LogisticModel
+from node_service.models.model import Model
+from node_service.models.quadratic import QuadraticModel
+
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (QuadraticModel, LinearModel, LogisticModel, DispatchModel, PythonModel)
+}
+"""`zoomq init` offers a table to the last one first, so put the particular after the general."""

@@ -1,0 +1,94 @@
+"""What a model gives the solvers."""
+
+import math
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from node_service.arithmetic import EPSILON, Matrix, Vector, norm
+
+
+class View:
+    """A way to write the solver's point u, in which the tolerance must hold. This one is u itself."""
+
+    stretch = 1.0
+    """Bounds how much longer an error is in this view than in u."""
+    floor = 1.0
+    """The tolerance is relative to the point's norm, or to this if that is smaller."""
+
+    def of(self, u: Vector) -> Vector:
+        return u
+
+    def rounding(self, u: Vector) -> float:
+        """Bounds the floating-point error of `of(u)`."""
+        return 0.0
+
+
+class Cost(ABC):
+    """One node's convex term, as a function of the solver's coordinates u.
+
+    The attributes down to `no_minimum` are the same on every node. The rest is the node's own.
+    """
+
+    names: list[str]
+    views: Sequence[View] = (View(),)
+    """The first is x."""
+    warnings: Sequence[str] = ()
+    starts_differ = False
+    knows_convexity_near = False
+    knows_curvature = False
+    no_minimum: str | None = None
+    """For a sum that may fall without end: what to tell the user if it does."""
+
+    start: Vector
+    convexity = 0.0
+    """μ: the curvature is at least this everywhere."""
+    smoothness: float | None = None
+    """L: the curvature is at most this everywhere."""
+
+    @abstractmethod
+    def value(self, u: Vector) -> float: ...
+
+    @abstractmethod
+    def gradient(self, u: Vector) -> Vector: ...
+
+    def rounding(self, u: Vector, gradient: Vector) -> float:
+        """An allowance for the floating-point error in `gradient`."""
+        return 4 * EPSILON * (norm(gradient) + (self.smoothness or 0.0) * norm(u))
+
+    def convexity_near(self, u: Vector, radius: float) -> float:
+        """The curvature is at least this within `radius` of u."""
+        return self.convexity
+
+    def curvature(self, u: Vector, radius: float) -> Matrix:
+        """The Hessian is at least this within `radius` of u. Asked only if `knows_curvature`."""
+        return self.convexity_near(u, radius) * np.eye(len(u))
+
+    def to_x(self, u: Vector) -> Vector:
+        return self.views[0].of(u)
+
+    def from_x(self, x: Vector) -> Vector:
+        return x
+
+    def report(self, x: Vector) -> dict[str, float]:
+        """What this node adds to its own entry in the result."""
+        return {}
+
+
+def checksum(*arrays: Vector) -> int:
+    digest = 0
+    for array in arrays:
+        digest = zlib.crc32(np.ascontiguousarray(array).data, digest) if array.size else digest
+    return digest
+
+
+def least_eigenvalue(matrix: Matrix) -> float:
+    """A lower bound that allows for rounding, and is never negative."""
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    return max(float(eigenvalues[0] - 16 * math.sqrt(len(matrix)) * EPSILON * eigenvalues[-1]), 0.0)
+
+
+def numbered(dimension: int) -> list[str]:
+    return [f"x{index}" for index in range(dimension)]

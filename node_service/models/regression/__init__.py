@@ -1,0 +1,1 @@
+"""What the regression models share: their keys, the set-up of their columns, and the penalty."""

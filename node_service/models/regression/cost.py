@@ -1,0 +1,145 @@
+"""A regression's cost, but for its loss: scaled columns and a penalty.
+
+The solver works on centred columns of about unit size. That is only a change of variables, with the
+penalty carried along, so the answer is the same as in the file's units.
+"""
+
+import math
+
+import numpy as np
+
+from node_service.arithmetic import EPSILON, Matrix, Vector, norm, times
+from node_service.errors import Refusal
+from node_service.limits import MAX_UNKNOWNS
+from node_service.models.cost import Cost, View, least_eigenvalue
+from node_service.models.regression.model import RegressionKeys
+from node_service.models.regression.moments import Features
+from node_service.wording import listed
+
+MOST_UNKNOWNS_FOR_MATRICES = 400
+
+
+class Coefficients(View):
+    """Per class: each weight times a factor, then the intercept plus `offset` minus weights · `shifts`."""
+
+    def __init__(self, factors: Vector, shifts: Vector | None, offset: float, floor: float = 1.0) -> None:
+        self._factors, self._shifts, self._offset, self.floor = factors, shifts, offset, floor
+        largest = float(factors.max(initial=0.0))
+        self.stretch = (largest or 1.0) if shifts is None else max(largest, 1.0) + norm(shifts)
+        self._shift_size = 0.0 if shifts is None else 1 + norm(shifts)
+
+    def of(self, u: Vector) -> Vector:
+        width = len(self._factors)
+        if self._shifts is None:
+            return (u.reshape(-1, width) * self._factors).ravel()
+        blocks = u.reshape(-1, width + 1).copy()
+        blocks[:, width] += self._offset - times(blocks[:, :width], self._shifts)
+        blocks[:, :width] *= self._factors
+        return blocks.ravel()
+
+    def rounding(self, u: Vector) -> float:
+        return 2 * EPSILON * (abs(self._offset) + (self.stretch + self._shift_size) * norm(u))
+
+
+class Regression(Cost):
+    """`design` has the scaled columns, then ones for the intercept. u has such a block per class."""
+
+    knows_convexity_near = True
+
+    def __init__(
+        self, keys: RegressionKeys, features: Features, scaled: bool, steepest: float, classes: int = 1
+    ) -> None:
+        """`steepest` bounds the loss's second derivative."""
+        mean, variance = features.moments.mean, features.moments.variance
+        width, intercept = len(mean), keys.intercept
+        self.names = features.names + ["intercept"] * intercept
+        if len(self.names) * classes > MAX_UNKNOWNS:
+            raise Refusal(f"{len(self.names) * classes:,} unknowns are over the limit of {MAX_UNKNOWNS:,}")
+        self.knows_curvature = len(self.names) * classes <= MOST_UNKNOWNS_FOR_MATRICES
+
+        size_squared = variance if intercept else variance + mean * mean
+        idle = size_squared == 0
+        self.warnings = [] if keys.l2 else self._doubts_without_penalty(np.flatnonzero(idle).tolist())
+        l2 = keys.l2 * (np.where(variance > 0, variance, 1.0) if keys.standardize else np.ones(width))
+        scale = np.sqrt(size_squared + l2 / steepest) if scaled else np.ones(width)
+        self._scale = np.where(idle, 0.0, scale)
+        factors = np.divide(1.0, scale, out=np.zeros(width), where=~idle)
+        self._centre = mean if scaled and intercept else np.zeros(width)
+        has_target = len(features.target.mean) > 0
+        self.offset = float(features.target.mean[0]) if has_target and scaled and intercept else 0.0
+
+        self.design = np.ones((len(features.values), width + intercept))
+        np.subtract(features.values, self._centre, out=self.design[:, :width])
+        self.design[:, :width] *= factors
+        self.weight = 1 / features.rows
+        """Of each row."""
+        self.share = len(self.design) / features.rows
+        # A penalty holds an idle coefficient at zero, so that the minimum is one point.
+        penalty = np.where(idle, steepest, l2 * factors * factors)
+        self.penalty = self.share * np.concatenate([penalty, [0.0] * intercept])
+        self.start = np.zeros(len(self.names) * classes)
+
+        deviations = factors * np.sqrt(np.where(variance > 0, variance, mean * mean))
+        shifts = self._centre * factors if intercept else None
+        spread = math.sqrt(features.target.variance[0]) if has_target else 0.0
+        self.views = [
+            Coefficients(factors, shifts, self.offset),
+            Coefficients(deviations, shifts, self.offset),
+            # Here neither a large intercept nor a small target can hide an error in the weights.
+            Coefficients(deviations, np.zeros(width) if intercept else None, 0.0, min(spread or 1.0, 1.0)),
+        ]
+
+        self._has_intercept = intercept
+        self._design_size = float(np.linalg.norm(self.design))
+        self._steepest = steepest
+        self._most_penalty = float(self.penalty.max(initial=0.0))
+        self.smoothness = steepest * self.weight * self._squared_spectral_norm() + self._most_penalty
+        self.convexity = float(self.penalty.min())
+
+    def from_x(self, x: Vector) -> Vector:
+        width = len(self._scale)
+        blocks = x.reshape(-1, self.design.shape[1]).copy()
+        if self._has_intercept:
+            blocks[:, width] += times(blocks[:, :width], self._centre) - self.offset
+        blocks[:, :width] *= self._scale
+        return blocks.ravel()
+
+    def rounding_given(self, u: Vector, target_size: float) -> float:
+        """Errors in a long sum grow like the root of its length."""
+        growth = 4 + sum(math.sqrt(length) for length in self.design.shape)
+        size = norm(u)
+        terms = self.weight * self._design_size * (self._steepest * self._design_size * size + target_size)
+        return EPSILON * (growth * terms + 4 * self._most_penalty * size)
+
+    def hessian(self, row_curvatures: Vector) -> Matrix:
+        """Of one block."""
+        hessian: Matrix = self.weight * (self.design.T * row_curvatures) @ self.design + np.diag(self.penalty)
+        return hessian
+
+    def least_curvature(self, row_curvatures: Vector) -> float:
+        """A lower bound on `hessian`'s eigenvalues, which needs no matrix if that would be large."""
+        if self.design.shape[1] <= MOST_UNKNOWNS_FOR_MATRICES:
+            return max(least_eigenvalue(self.hessian(row_curvatures)), float(self.penalty.min()))
+        if not self._has_intercept or not row_curvatures.any():
+            return float(self.penalty.min())
+        # The form is at least p‖w‖² + h(b + m·w)², whose determinant over its trace bounds it.
+        p, h = float(self.penalty[:-1].min()), self.weight * float(row_curvatures.sum())
+        m = row_curvatures @ self.design / row_curvatures.sum()
+        return p * h / (p + h * float(m @ m))
+
+    def _doubts_without_penalty(self, idle: list[int]) -> list[str]:
+        doubts = []
+        if constant := listed([repr(self.names[column]) for column in idle]):
+            doubts.append(f"the coefficient is set to 0 for each constant column: {constant}")
+        if not self.knows_curvature:
+            doubts.append(
+                f"with over {MOST_UNKNOWNS_FOR_MATRICES} unknowns, collinear columns go unnoticed, and x is "
+                "then one minimizer of many; set problem.l2 above 0 to rule that out"
+            )
+        return doubts
+
+    def _squared_spectral_norm(self) -> float:
+        if not 0 < min(self.design.shape) <= MOST_UNKNOWNS_FOR_MATRICES:
+            return self._design_size**2
+        thin = self.design if len(self.design) > self.design.shape[1] else self.design.T
+        return float(np.linalg.eigvalsh(thin.T @ thin)[-1])

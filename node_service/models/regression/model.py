@@ -1,0 +1,69 @@
+"""A regression's keys and columns, and a node's rows until the fleet has agreed on the features."""
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from node_service.arithmetic import Matrix
+from node_service.consensus.agreement import Agreements, Membership, both
+from node_service.errors import BadInput, Refusal
+from node_service.keys import Keys, Number, Text, distinct
+from node_service.limits import MAX_UNKNOWNS
+from node_service.models.cost import checksum
+from node_service.models.model import TableModel
+from node_service.models.regression.moments import Features, agree_on_columns, agree_on_moments
+from node_service.names import name_key
+from node_service.tables.request import Columns
+from node_service.tables.table import Table
+
+_LARGEST_VALUE = 1e120  # squares and their sums must stay within floats
+
+
+class RegressionKeys(Keys):
+    target: Text | None = None
+    features: Annotated[list[Text], Field(max_length=MAX_UNKNOWNS), distinct(name_key)] | None = None
+    l2: Number = Field(default=0.0, ge=0)
+    intercept: bool = True
+    standardize: bool = False
+
+
+class RegressionModel(TableModel):
+    keys_type = RegressionKeys
+    shared_keys: ClassVar[tuple[str, ...]] = ("l2", "intercept", "standardize")
+    keys: RegressionKeys
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.keys.features, self.keys.target, needs_a_feature=not self.keys.intercept)
+
+    def check_keys(self) -> None:
+        if self.keys.target is None:
+            raise BadInput(f'problem.target is missing; the {self.name} model needs target = "COLUMN"')
+        if self.keys.features == [] and not self.keys.intercept:
+            raise BadInput("problem.features: there is nothing to fit; list a column, or keep the intercept")
+
+
+class Rows:
+    """The part of a `LocalProblem` that all regressions share."""
+
+    def __init__(self, keys: RegressionKeys, table: Table) -> None:
+        for name, values in (("a feature", table.values), ("the target", table.target[:, None])):
+            sizes = np.maximum(values.max(axis=0, initial=0.0), -values.min(axis=0, initial=0.0))
+            if ((sizes > _LARGEST_VALUE) | ((sizes > 0) & (sizes < 1 / _LARGEST_VALUE))).any():
+                raise BadInput(f"{table.source} has {name} with sizes outside 1e-120 to 1e120; rescale it")
+        self.keys, self.table = keys, table
+        self.digest = checksum(table.values, table.target, np.array([*"\0".join(table.labels).encode()]))
+        self.is_light = table.values.size <= 50_000 and len(table.columns) <= 100
+        self.notes: Sequence[str] = table.warnings
+
+    def agree_on_features(self, membership: Membership, target: Matrix) -> Agreements[Features]:
+        names, values, rows = yield from agree_on_columns(self.table, membership)
+        if not names and not self.keys.intercept:
+            raise Refusal("there is nothing to fit: no features, and problem.intercept is false")
+        moments, of_target = yield from both(
+            agree_on_moments(values, rows, membership, exact=self.keys.standardize),
+            agree_on_moments(target, rows, membership, exact=False),
+        )
+        return Features(names, values, rows, moments, of_target)

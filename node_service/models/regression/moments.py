@@ -1,0 +1,113 @@
+"""Agreement on a table's columns: their names, and their pooled means and variances."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from node_service.arithmetic import EPSILON, Matrix, Vector
+from node_service.consensus.agreement import Agreements, Integers, Membership, add_up
+from node_service.consensus.pooling import (
+    ZERO_EXPONENT,
+    announce,
+    exponents,
+    pack_texts,
+    to_integers,
+    unpack_texts,
+)
+from node_service.errors import BadInput, Refusal
+from node_service.names import name_key
+from node_service.tables.table import Table
+from node_service.wording import listed
+
+_COARSE_BITS = 11
+_LEAST_RESOLVED_VARIANCE = 2.0**-6  # of the column's squared size; the coarse pass is then good to 5%
+_EXACT_BITS = 130
+
+
+@dataclass(frozen=True)
+class Moments:
+    mean: Vector
+    variance: Vector
+    """Exactly zero for a constant column."""
+
+
+@dataclass(frozen=True)
+class Features:
+    """A node's features, with what the fleet has agreed about them."""
+
+    names: list[str]
+    values: Matrix
+    rows: int
+    """Of the whole fleet."""
+    moments: Moments
+    target: Moments
+
+
+def agree_on_columns(table: Table, membership: Membership) -> Agreements[tuple[list[str], Matrix, int]]:
+    """The first member's column names, this node's values in that order, and the fleet's count of rows."""
+    digest = zlib.crc32(repr([name.encode() for name in table.columns]).encode())
+    _, (rows,), (highest, negated_lowest) = yield Integers(total=[len(table.values)], peak=[digest, -digest])
+    if not rows:
+        raise Refusal("no node has any rows of data")
+    if highest == -negated_lowest:
+        return list(table.columns), table.values, rows
+    own = pack_texts([*table.columns, membership.name]) if membership.rank == 0 else None
+    *names, first = unpack_texts((yield from announce(own)))
+    position = {name_key(name): index for index, name in enumerate(table.columns)}
+    wanted = {name_key(name) for name in names}
+    faults = []
+    if lacking := [repr(name) for name in names if name_key(name) not in position]:
+        faults.append(f"lacks {listed(lacking)}")
+    if surplus := [repr(name) for name in table.columns if name_key(name) not in wanted]:
+        faults.append(f"adds {listed(surplus)}")
+    if faults:
+        raise BadInput(
+            f"its columns differ from those of {first}: {table.source} {' and '.join(faults)}; "
+            "list the common ones in problem.features"
+        )
+    return names, table.values[:, [position[name_key(name)] for name in names]], rows
+
+
+def agree_on_moments(values: Matrix, rows: int, membership: Membership, exact: bool) -> Agreements[Moments]:
+    """Scaling only needs rough figures, so the long integers go only where those cannot be had otherwise."""
+    count = len(values)
+    # Sums are taken around the first row, or a timestamp's offset would swallow its variance.
+    pivot = values[0] if count else np.zeros(values.shape[1])
+    offsets = values - pivot
+    first, second = offsets.sum(axis=0), np.einsum("ij,ij->j", offsets, offsets)
+    del offsets
+    own_sum, own_squares = count * pivot + first, np.abs(count * pivot**2 + 2 * pivot * first + second)
+
+    powers = np.array((yield from exponents(np.sqrt(own_squares / max(count, 1)))), dtype=np.intc)
+    unsettled = powers != ZERO_EXPONENT
+    powers[~unsettled] = 0
+    mean, variance = np.zeros(len(powers)), np.zeros(len(powers))
+    if not exact:
+        resolution = membership.size * 2**_COARSE_BITS
+        own = np.concatenate([np.ldexp(own_sum, -powers), np.ldexp(own_squares, -2 * powers)])
+        cells = yield from add_up(to_integers(np.rint(own * (resolution / rows))))
+        mean, squares = np.array(cells, dtype=np.float64).reshape(2, -1) / resolution
+        variance = squares - mean * mean
+        unsettled &= variance < _LEAST_RESOLVED_VARIANCE
+    if columns := np.flatnonzero(unsettled).tolist():
+        sums = [
+            cell
+            for j in columns
+            for cell in _exact_sums(count, pivot[j], first[j], second[j], Fraction(2) ** int(powers[j]))
+        ]
+        cells = yield from add_up(sums)
+        for j, total, total_squares in zip(columns, cells[::2], cells[1::2], strict=True):
+            centre = Fraction(total, rows << _EXACT_BITS)
+            mean[j], variance[j] = centre, Fraction(total_squares, rows << _EXACT_BITS) - centre * centre
+    rounding = 2 * EPSILON * mean
+    variance[variance <= rounding * rounding] = 0.0
+    return Moments(np.ldexp(mean, powers), np.ldexp(variance, 2 * powers))
+
+
+def _exact_sums(count: int, pivot: float, first: float, second: float, unit: Fraction) -> list[int]:
+    origin, offset = Fraction(pivot) / unit, Fraction(first) / unit
+    squares = count * origin * origin + 2 * origin * offset + Fraction(second) / (unit * unit)
+    return [math.floor(total * 2**_EXACT_BITS) for total in (count * origin + offset, squares)]

@@ -1,0 +1,32 @@
+"""Names of nodes, columns and classes: which are allowed, which count as the same, and their order."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# Names end up in topics, ACLs, YAML, unit files and shell scripts, so they are kept harmless in all.
+NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"
+NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.', and do not begin with '-' or '.'"
+
+BINARY_WORDS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+
+
+def name_key(name: str) -> str:
+    """Names are the same if they differ only in case or surrounding spaces."""
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def label_key(label: object) -> str:
+    """Class labels compare as names do; besides, 1, 1.0, true and yes are one class."""
+    key = name_key(str(label))
+    try:
+        number = float(BINARY_WORDS.get(key, key))
+    except ValueError:
+        return key
+    return repr(number + 0.0).removesuffix(".0") if math.isfinite(number) else key
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """Sort so that bus2 comes before bus10."""
+    return sorted(names, key=lambda name: (re.sub(r"\d+", lambda run: run[0].zfill(64), name.lower()), name))

@@ -1,0 +1,170 @@
+"""A node's part in the computation: it runs the program of each epoch over that epoch's edges."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from node_service.consensus.agreement import Agreements, Integers, Membership
+from node_service.errors import BadMessage
+from node_service.models.model import LocalProblem
+from node_service.protocol import frames
+from node_service.protocol.answer import Answer
+from node_service.protocol.checkpoint import Checkpoint
+from node_service.protocol.effects import Job, Note, Save, Stepped
+from node_service.protocol.epoch import Epoch
+from node_service.protocol.messages import Plan
+from node_service.protocol.outbox import Outbox
+from node_service.protocol.program import Progress, program
+from node_service.protocol.spec import FleetSpec
+from node_service.protocol.timing import Timing
+from node_service.protocol.trace import Trace
+from node_service.solvers.solver import Iterate
+
+_EARLY_FRAMES, _EARLY_FRAME_BYTES = 64, 1024
+_FIRST_SAVE_S, _RAREST_SAVE_S = 1.0, 60.0
+
+
+class Computation:
+    def __init__(
+        self,
+        fleet: FleetSpec,
+        name: str,
+        read: Callable[[], LocalProblem],
+        checkpoint: Checkpoint | None,
+        out: Outbox,
+        now: float,
+    ) -> None:
+        self.problem: LocalProblem | None = None
+        self.epoch: Epoch | None = None
+        self.answer: Answer | None = None
+        self.has_answered = False
+        """In this epoch. Otherwise `answer` is from an earlier one."""
+        self.iterate: Iterate | None = None
+        self.progress, self.trace = Progress(), Trace()
+        self.dropped = 0
+        self.seconds = 0.0
+        self.progress_at = now
+        self.job: Job | None = None
+        self.heard_at = dict.fromkeys(fleet.graph.predecessors[name], -math.inf)
+        """When each in-edge last carried anything."""
+
+        self._fleet, self._name, self._out, self._timing = fleet, name, out, Timing(fleet)
+        self._checkpoint = checkpoint
+        self._program: Agreements[Answer] | None = None
+        self._early: deque[tuple[str, bytes]] = deque(maxlen=_EARLY_FRAMES)
+        self._gathered_at = self._job_started_at = self._sent_at = self._saved_at = now
+        self._resends, self._work_s, self._save_s = 0, 0.0, _FIRST_SAVE_S
+        self._warned_of_version = False
+        self._start(Job(read), now)
+
+    def join(self, plan: Plan, now: float) -> None:
+        assert self.problem
+        memory = self._memory(plan)
+        self._note_progress(now)
+        if not self.epoch:
+            self._gathered_at = self._saved_at = now
+        self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out.frame), False
+        self.progress = Progress()  # a job of the last epoch may still be writing to the old one
+        membership = Membership(self.epoch.graph.nodes, self.epoch.graph.index[self._name])
+        self._program = program(self._fleet, self.problem, plan, membership, memory, self.progress)
+        self._resume(None, now)
+        # A neighbour may have had the plan first.
+        for _ in range(len(self._early)):
+            self.dropped -= 1
+            self.receive(*self._early.popleft(), now)
+
+    def job_done(self, job: Job, now: float) -> None:
+        """Raises what the job raised."""
+        if job is not self.job:
+            return
+        self.job, self._work_s = None, now - self._job_started_at
+        self._note_progress(now)
+        for iterate in self.progress.steps:
+            self.iterate = iterate
+            self.trace.add(iterate)
+            self._out.effects.append(Stepped(iterate))
+        self.progress.steps.clear()
+        match job.outcome:
+            case Integers() as own if self.epoch:
+                if agreed := self.epoch.begin(own):
+                    self._resume(agreed, now)
+            case StopIteration(value=Answer() as answer):
+                self.answer, self.has_answered, self.seconds = answer, True, now - self._gathered_at
+            case Exception() as error:
+                raise error
+            case problem:
+                self.problem = problem  # type: ignore[assignment]
+
+    def receive(self, sender: str, frame: bytes, now: float) -> None:
+        self.heard_at[sender] = now
+        if frame == frames.PROBE:
+            return
+        epoch = self.epoch
+        try:
+            if not epoch or not epoch.uses(sender):
+                raise BadMessage("no frame is due on this edge")
+            exchanges = epoch.exchanges
+            if agreed := epoch.receive(sender, frame):
+                self._resume(agreed, now)
+            if agreed or epoch.exchanges != exchanges:
+                self._note_progress(now)
+        except frames.OtherVersion as error:
+            self.dropped += 1
+            if not self._warned_of_version:
+                self._warned_of_version = True
+                text = f"dropped a frame on the edge from {sender}: {error}. Do all run the same ZoomQ?"
+                self._out.effects.append(Note(text, is_warning=True))
+        except BadMessage:
+            self.dropped += 1
+            if len(frame) <= _EARLY_FRAME_BYTES:
+                self._early.append((sender, frame))
+
+    def tick(self, now: float) -> None:
+        if not self.epoch:
+            return
+        # At first the nodes are still setting up, and at the end the roll call is under way.
+        attempts = self._resends + (0 if self.epoch.agreements and not self.has_answered else 2)
+        if now - self._sent_at >= self._timing.resend_s(attempts, math.inf if self.job else self._work_s):
+            self.resend(now)
+        if now - self._saved_at >= self._save_s and self.save():
+            # Ever more seldom, for the sake of SD cards.
+            self._saved_at, self._save_s = now, min(2 * self._save_s, _RAREST_SAVE_S)
+
+    def resend(self, now: float) -> None:
+        if self.epoch:
+            self.epoch.resend(probe=self._resends > 0)
+            self._sent_at, self._resends = now, self._resends + 1
+
+    def save(self) -> bool:
+        if not (self.epoch and self.iterate) or (
+            self._checkpoint and self._checkpoint.step == self.iterate.step
+        ):
+            return False
+        self._checkpoint = Checkpoint.of(self._fleet.digest, self.epoch.plan, self.iterate)
+        self._out.effects.append(Save(self._checkpoint))
+        return True
+
+    def _memory(self, plan: Plan) -> Answer | Iterate | None:
+        fleet = self._fleet
+        if self.answer and self.answer.binds(plan, len(fleet.graph.nodes), fleet.data_is_opaque):
+            return self.answer
+        if self.iterate or not self._checkpoint:
+            return self.iterate
+        iterate = self._checkpoint.iterate_for(fleet.digest, plan)
+        if iterate and iterate.step:
+            self._out.effects.append(Note(f"resuming from the checkpoint at step {iterate.step}"))
+        return iterate
+
+    def _resume(self, agreed: Integers | None, now: float) -> None:
+        assert self._program and self.problem
+        work = partial(next, self._program) if agreed is None else partial(self._program.send, agreed)
+        self._start(Job(work, self.problem.is_light), now)
+
+    def _start(self, job: Job, now: float) -> None:
+        self.job, self._job_started_at = job, now
+        self._out.effects.append(job)
+
+    def _note_progress(self, now: float) -> None:
+        self.progress_at = self._sent_at = now
+        self._resends = 0

@@ -1,0 +1,28 @@
+"""What the protocol knows of a fleet. It is the same on every node."""
+
+from dataclasses import dataclass
+
+from node_service.consensus.scheme import Scheme
+from node_service.graphs.graph import Graph
+from node_service.solvers.solver import Method, Settings
+
+
+@dataclass(frozen=True)
+class FleetSpec:
+    name: str
+    digest: int
+    """A checksum of what the nodes' fleet files must have in common."""
+    graph: Graph
+    seed: int
+    diameter: int | None
+    """The user's bound on it, if any."""
+    scheme: type[Scheme]
+    method: Method
+    settings: Settings
+    data_is_opaque: bool
+    """No checksum shows whether a node's data has changed."""
+    evict_after_s: float | None
+    give_up_after_s: float | None
+    refit_every_s: float | None
+    telemetry: bool
+    telemetry_every_s: float

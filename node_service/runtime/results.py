@@ -1,0 +1,63 @@
+"""A fleet's result, put together from what each of its nodes ended with."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from node_service.result import Result, Step, Traffic
+from node_service.solvers.solver import Iterate
+
+StepListener = Callable[[Step], None]
+
+
+def step_of(iterate: Iterate) -> Step:
+    return Step(iterate.step, iterate.x.tolist(), iterate.delta, iterate.error_bound, iterate.gradient_norm)
+
+
+class History:
+    """Passes each step on once, whichever nodes tell of it, and keeps them if asked to."""
+
+    def __init__(self, keep: bool, listener: StepListener | None) -> None:
+        self.steps: list[Step] | None = [] if keep else None
+        self.last_step = 0
+        self._listener = listener
+
+    def wants(self, step: int) -> bool:
+        return step > self.last_step and (self.steps is not None or self._listener is not None)
+
+    def begin_again(self) -> None:
+        self.steps, self.last_step = None if self.steps is None else [], 0
+
+    def added_to(self, result: Result) -> Result:
+        return replace(result, history=self.steps)
+
+    def add(self, step: Step) -> None:
+        if step.step > self.last_step:
+            self.last_step = step.step
+            if self.steps is not None:
+                self.steps.append(step)
+            if self._listener:
+                self._listener(step)
+
+
+def combine(nodes: Sequence[str], results: Mapping[str, Result], history: History) -> Result:
+    ordered = [results[node] for node in nodes if node in results]
+    answers = [result for result in ordered if result.status == "converged"]
+    if answers:
+        lead = answers[0]
+        if lacking := [
+            n for n in nodes if n not in lead.excluded and (n not in results or results[n].x != lead.x)
+        ]:
+            other = results.get(lacking[0])
+            reason = other.message if other and other.message else f"{lacking[0]} did not end with the same x"
+            lead = replace(lead, status="failed", message=reason)
+    else:
+        lead = min(ordered, key=lambda result: (result.exit_code, result.status in ("stopped", "gave_up")))
+    return replace(
+        lead,
+        nodes={node: entry for result in ordered for node, entry in result.nodes.items()},
+        traffic=sum((result.traffic for result in ordered), Traffic()),
+        telemetry=sum((result.telemetry for result in ordered), Traffic()),
+        seconds=max(result.seconds for result in ordered),
+        warnings=list(dict.fromkeys(warning for result in ordered for warning in result.warnings)),
+        history=history.steps,
+    )

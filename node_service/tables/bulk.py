@@ -1,0 +1,64 @@
+"""The fast way through a block with nothing unusual in it: numpy splits it and reads its numbers.
+
+It gives up at the first doubt, and the block is then read cell by cell. Both ways give the same numbers.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_service.tables.columns import Column, NumberColumn
+from node_service.tables.header import Header
+
+_MOST_COLUMNS = 1000  # beyond this, describing the columns to numpy takes longer than it saves
+_SWAPPED_MARKS = str.maketrans(".,", ",.")
+_ROUND_THOUSAND = re.compile(r"\.000(?!\d)")
+
+
+class Bulk(NamedTuple):
+    """The columns of a block, by their positions."""
+
+    numbers: dict[int, NDArray[np.float64]]
+    cells: dict[int, Sequence[str]]
+    """Those that are still to be converted."""
+
+
+def read_in_bulk(lines: Sequence[str], header: Header, columns: Sequence[Column]) -> Bulk | None:
+    text, width = "".join(lines), len(header.names)
+    # numpy would warn of a block with no rows, and it keeps a quote that follows a space.
+    if width > _MOST_COLUMNS or not lines[0].strip() or (header.delimiter != " " and ' "' in text):
+        return None
+    numeric = [column for column in columns if isinstance(column, NumberColumn)]
+    mark = "," if header.delimiter != "," and any(column.mark == "," for column in numeric) else "."
+    if mark == ",":
+        text = text.translate(_SWAPPED_MARKS)
+        lines = text.split("\n")[:-1]
+    decimal = [column for column in numeric if column.mark == mark]
+    # A column that has shown no mark is expected to stay whole. 2.000 would seem so, but is ambiguous.
+    whole = [column for column in numeric if not column.mark and not column.guesses]
+    if whole and _ROUND_THOUSAND.search(text):
+        whole = []
+    floats = {column.position: column for column in decimal + whole}
+    kinds = np.dtype([(str(at), float if at in floats else object) for at in range(width)])
+    try:
+        table = np.loadtxt(
+            lines, kinds, comments=None, delimiter=header.delimiter.strip(" ") or None, quotechar='"', ndmin=1
+        )
+    except ValueError:
+        return None
+    if len(table) != len(lines) or not all(np.isfinite(table[str(at)]).all() for at in floats):
+        return None
+    if any(np.modf(table[str(column.position)])[0].any() for column in whole):
+        return None
+
+    def cells(position: int) -> list[str]:
+        texts: list[str] = table[str(position)].tolist()
+        return [text.translate(_SWAPPED_MARKS) for text in texts] if mark == "," else texts
+
+    return Bulk(
+        {at: column.without_sentinels(table[str(at)]) for at, column in floats.items()},
+        {column.position: cells(column.position) for column in columns if column.position not in floats},
+    )

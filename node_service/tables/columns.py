@@ -1,0 +1,180 @@
+"""Turning a column's cells into numbers, a block at a time. A missing value becomes NaN."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_service.errors import BadInput
+from node_service.limits import MAX_LABEL_BYTES
+from node_service.names import label_key, name_key
+from node_service.tables.numbers import (
+    MISSING_WORDS,
+    TELLING_LINE,
+    read_number,
+    tidy,
+    without_thousands,
+)
+from node_service.tables.request import Request
+from node_service.wording import shown
+
+MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
+
+
+class Cell(NamedTuple):
+    line: int
+    text: str
+
+
+class Column:
+    def __init__(self, name: str, position: int, request: Request) -> None:
+        self.name = name
+        self.position = position
+        self._request = request
+        self._missing_words = MISSING_WORDS | {
+            name_key(tidy(str(value))) for value in request.form.missing_values
+        }
+        numbers = (read_number(str(value), decimal=".") for value in request.form.missing_values)
+        self._missing_numbers = [number.value for number in numbers if number]
+
+    def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
+        raise NotImplementedError
+
+    def fault(self, cell: Cell, complaint: str) -> BadInput:
+        return BadInput(f"line {cell.line}, column {shown(self.name)}: {shown(cell.text)} {complaint}")
+
+
+class NumberColumn(Column):
+    """All its cells share one decimal mark, which the first cell that can be read only one way gives away."""
+
+    def __init__(self, name: str, position: int, request: Request, mark: str = "") -> None:
+        super().__init__(name, position, request)
+        self.mark = mark
+        self.has_thousands = False
+        self.ambiguous: dict[str, Cell] = {}
+        """The first cell like 1,234 and the first like 1.234, by their marks."""
+        self.guesses: set[str] = set()
+        """The marks that were taken as decimal before there was proof."""
+
+    def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
+        numbers: list[float] = []
+        attempts = map(float, self._for_float(cells, lines))
+        while len(numbers) < len(cells):
+            try:
+                numbers.extend(attempts)
+            except ValueError:  # only the cells that float() refuses take the slow way
+                numbers.append(self._read(Cell(lines[len(numbers)], cells[len(numbers)])))
+        values = np.array(numbers)
+        for row in np.flatnonzero(np.isinf(values)).tolist():
+            values[row] = self._read(Cell(lines[row], cells[row]))
+        return self.without_sentinels(values)
+
+    def without_sentinels(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self._missing_numbers:
+            values[np.isin(values, self._missing_numbers)] = math.nan
+        return values
+
+    def _for_float(self, cells: Sequence[str], lines: Sequence[int]) -> Iterable[str]:
+        """The cells, rewritten so that float() reads each rightly or not at all."""
+        text = "\n".join(cells)
+        refuse_all = [""] * len(cells)
+        if "_" in text or text.count("\n") >= len(cells):
+            return refuse_all
+        other_mark = ".,".replace(self.mark, "") if self.has_thousands else ""
+        text = without_thousands(text, f" '{other_mark}", self.mark)
+        if not self.mark and ("." in text or "," in text):
+            telling = TELLING_LINE.search(text)
+            for start in [telling.start()] if telling else [text.find("."), text.find(",")]:
+                if start >= 0:
+                    row = text.count("\n", 0, start)
+                    self._read(Cell(lines[row], cells[row]))
+            if not self.mark and (telling or len(self.guesses) != 1):
+                return refuse_all
+        if self.mark == "," or (not self.mark and "," in self.guesses):
+            return text.replace(".", "!").replace(",", ".").split("\n")
+        return text.split("\n")
+
+    def _read(self, cell: Cell) -> float:
+        word = name_key(tidy(cell.text))
+        if word in self._missing_words or word == "none":
+            return math.nan
+        number = read_number(cell.text, self.mark)
+        if word.lstrip("+-") in ("inf", "infinity", "∞") or (number and math.isinf(number.value)):
+            raise self.fault(cell, "is infinite; correct it, or list it in problem.missing_values")
+        if number is None:
+            choice = ", or choose the columns with problem.features" if self._is_optional() else ""
+            raise self.fault(
+                cell, f"is not a number; correct it, or list it in problem.missing_values{choice}"
+            )
+        if number.ambiguous_mark:
+            self.ambiguous.setdefault(number.ambiguous_mark, cell)
+            if not self.mark:
+                self.guesses.add(number.ambiguous_mark)
+        elif number.mark:
+            if self.mark not in ("", number.mark):
+                raise self.fault(
+                    cell, f"does not fit the column's {MARK_NAMES[self.mark]}; use one mark throughout"
+                )
+            self.mark = number.mark
+            self.has_thousands |= number.has_thousands
+        return number.value
+
+    def _is_optional(self) -> bool:
+        columns = self._request.columns
+        return not columns.fixed_by and name_key(self.name) != name_key(columns.target or "")
+
+
+class WordColumn(Column):
+    """Class labels or node names. Each becomes its position in `words`."""
+
+    def __init__(
+        self,
+        name: str,
+        position: int,
+        request: Request,
+        key: Callable[[str], str],
+        known: Collection[str],
+        check: Callable[[str, int], str | None],
+    ) -> None:
+        """A `known` word is never taken as missing. `check` may object to a new word, given their count."""
+        super().__init__(name, position, request)
+        self.words: list[Cell] = []
+        self._key = key
+        self._known = set(map(key, known))
+        self._check = check
+        self._code_of_key: dict[str, int] = {}
+        self._code_of_text: dict[str, float] = {}
+
+    def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
+        if not self._code_of_text.keys() >= set(cells):
+            for line, text in zip(lines, cells, strict=True):
+                if text not in self._code_of_text:
+                    self._code_of_text[text] = self._code(Cell(line, text))
+        return np.fromiter(map(self._code_of_text.__getitem__, cells), float, len(cells))
+
+    def _code(self, cell: Cell) -> float:
+        word = _plain_word(cell.text)
+        key = self._key(word)
+        is_missing = name_key(word) in self._missing_words or label_key(word) in map(
+            label_key, self._missing_numbers
+        )
+        if is_missing and key not in self._known:
+            return math.nan
+        if key not in self._code_of_key:
+            if len(word.encode()) > MAX_LABEL_BYTES:
+                raise self.fault(cell, f"is longer than the limit of {MAX_LABEL_BYTES} bytes; shorten it")
+            if objection := self._check(word, len(self.words) + 1):
+                raise self.fault(cell, objection)
+            self._code_of_key[key] = len(self.words)
+            self.words.append(Cell(cell.line, word))
+        return self._code_of_key[key]
+
+
+def _plain_word(text: str) -> str:
+    """A label that is a number may come with a decimal comma or a typographic minus."""
+    if re.fullmatch(r"-?\d+(,\d\d?|\.\d+)?", tidy(text)):
+        return tidy(text).replace(",", ".")
+    return text.strip().strip("\0\x1a\ufeff\u200b").strip()

@@ -1,0 +1,35 @@
+"""A table as cells of text, whatever kind of file held it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from node_service.tables.header import Header, Row
+
+SAMPLE_ROWS = 1000
+"""The header must be within this many rows of the top."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows. They are read a block at a time, so that the text is never in memory as a whole."""
+
+    rows: Iterable[Row]
+    is_last: bool
+    ends_mid_line: bool = False
+    plain_lines: Sequence[str] = ()
+    """The same rows as lines, if each is on one line: there is a faster way to read those."""
+    first_line: int = 0
+
+
+@dataclass(frozen=True)
+class Sheet:
+    header: Header
+    blocks: Iterator[Block]
+    form: list[str] = field(default_factory=list)
+    """How the file was saved, in words."""
+    guessed_encoding: str | None = None
+
+
+def rows_per_block(width: int) -> int:
+    """Few enough cells to stay in the processor's cache, and to hold up other threads only briefly."""
+    return max(16, 20_000 // width)

@@ -1,0 +1,36 @@
+"""What the readers give: one node's rows, and a first look at a column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: tuple[str, ...]
+    values: NDArray[np.float64]
+    """Finite numbers, rows by columns. A node may have no rows."""
+    target: NDArray[np.float64]
+    """A number per row; with `labels`, the position of the row's label. Empty if none was asked for."""
+    labels: tuple[str, ...] = ()
+    """The classes in these rows, as first spelled. No two have the same `label_key`."""
+    dropped_rows: int = 0
+    source: str = "the table"
+    notes: tuple[str, ...] = ()
+    """Warnings for the user, such as a half-written last line that was left out."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        count = f"{self.dropped_rows:,} row{'s' * (self.dropped_rows > 1)}"
+        return self.notes + ((f"dropped {count} with missing values",) if self.dropped_rows else ())
+
+
+@dataclass(frozen=True)
+class ColumnProfile:
+    """A column, judged by its first rows."""
+
+    name: str
+    is_numeric: bool
+    distinct: int
+    numbers_the_rows: bool

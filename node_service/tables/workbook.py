@@ -1,0 +1,110 @@
+"""Tables saved as .xlsx."""
+
+import contextlib
+import itertools
+import math
+import warnings
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from node_service.errors import BadInput
+from node_service.files import check_size, open_bytes
+from node_service.limits import MAX_TABLE_BYTES
+from node_service.names import name_key
+from node_service.tables.header import Header, NoHeader, Row, find_header
+from node_service.tables.request import Request
+from node_service.tables.sheet import SAMPLE_ROWS, Block, Sheet, rows_per_block
+from node_service.wording import about, listed
+
+
+def is_workbook(path: Path) -> bool:
+    with open_bytes(path) as stream:
+        return stream.read(4) == b"PK\x03\x04"
+
+
+@contextlib.contextmanager
+def open_workbook(path: Path, request: Request | None) -> Iterator[Sheet]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise BadInput("reading .xlsx needs an extra: pip install 'zoomq[xlsx]', or save it as CSV") from None
+
+    with open_bytes(path) as stream:
+        with _blaming_the_file(), warnings.catch_warnings(action="ignore"):
+            check_size(sum(part.file_size for part in zipfile.ZipFile(stream).infolist()), MAX_TABLE_BYTES)
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        with contextlib.closing(book):
+            worksheet, header = _choose(book.worksheets, request)
+            yield Sheet(header, _blocks(worksheet, header), [f"sheet {worksheet.title!r}"])
+
+
+@contextlib.contextmanager
+def _blaming_the_file() -> Iterator[None]:
+    try:
+        yield
+    except BadInput:
+        raise
+    except Exception as error:  # a damaged archive fails with errors of many kinds
+        raise BadInput(
+            f"is not a readable .xlsx workbook ({str(error)[:100]}); save it as .xlsx or CSV"
+        ) from None
+
+
+def _choose(worksheets: list[Any], request: Request | None) -> tuple[Any, Header]:
+    """The sheet that `problem.sheet` names, or else the only one with the columns asked for."""
+    titles = listed([repr(worksheet.title) for worksheet in worksheets])
+    if request and request.form.sheet:
+        worksheets = [sheet for sheet in worksheets if name_key(sheet.title) == name_key(request.form.sheet)]
+    found, complaints = [], []
+    for worksheet in worksheets:
+        sample = list(itertools.islice(_rows(worksheet), SAMPLE_ROWS))
+        width = max((len(cells) for _, cells in sample), default=0)
+        try:
+            header, _ = find_header([("", [_padded(row, width) for row in sample])], request)
+            found.append((worksheet, header))
+        except NoHeader as error:
+            complaints.append((len(sample), worksheet.title, error))
+    if found and (len(found) == 1 or request is None):
+        return max(found, key=lambda pair: len(pair[1].names))
+    if found or not complaints:
+        raise BadInput(f"set problem.sheet to the one that holds the data: {titles}")
+    _, title, complaint = max(complaints, key=lambda entry: entry[0])
+    with about(f"sheet {title!r}"):
+        raise complaint
+
+
+def _blocks(worksheet: Any, header: Header) -> Iterator[Block]:
+    width = len(header.names)
+    rows = (_padded(row, width) for row in _rows(worksheet) if row[0] > header.line and row[1])
+    block = list(itertools.islice(rows, rows_per_block(width)))
+    while following := list(itertools.islice(rows, rows_per_block(width))):
+        yield Block(block, is_last=False)
+        block = following
+    yield Block(block, is_last=True)
+
+
+def _rows(worksheet: Any) -> Iterator[Row]:
+    with _blaming_the_file():
+        worksheet.reset_dimensions()  # some writers state a wrong size, which would hide rows
+        for number, values in enumerate(worksheet.iter_rows(values_only=True), start=1):
+            cells = list(map(_as_text, values))
+            while cells and not cells[-1]:
+                cells.pop()
+            yield number, cells
+
+
+def _padded(row: Row, width: int) -> Row:
+    return row[0], row[1] + [""] * (width - len(row[1]))
+
+
+def _as_text(value: object) -> str:
+    if not isinstance(value, float) or not math.isfinite(value):
+        return "" if value is None else str(value)
+    if value.is_integer():
+        return str(int(value))
+    # 1.234 becomes 1234e-3, which is not ambiguous and says nothing about the marks in cells typed as text.
+    sign, digits, exponent = Decimal(repr(value)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

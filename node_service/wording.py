@@ -1,0 +1,42 @@
+"""Pieces of messages: where a fault is, lists and counts, and what was probably meant."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from node_service.errors import BadInput
+
+_short = reprlib.Repr()
+_short.maxstring = 70
+shown = _short.repr
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put `subject` in front of the message of any BadInput from within."""
+    try:
+        yield
+    except BadInput as error:
+        raise BadInput(f"{subject}: {error}") from None
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    spellings = {other.casefold(): other for other in known}
+    close = difflib.get_close_matches(word[:200].strip().casefold(), spellings, n=1, cutoff=cutoff)
+    return spellings[close[0]] if close else None
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    meant = nearest(word, known)
+    return f" (did you mean {meant!r}?)" if meant else ""
