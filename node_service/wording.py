@@ -1,6 +1,5 @@
 """Pieces of messages: where a fault is, lists and counts, and what was probably meant."""
 
-import difflib
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -32,6 +31,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    import difflib  # only a mistake needs it
+
     spellings = {other.casefold(): other for other in known}
     close = difflib.get_close_matches(word[:200].strip().casefold(), spellings, n=1, cutoff=cutoff)
     return spellings[close[0]] if close else None

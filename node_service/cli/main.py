@@ -1,5 +1,6 @@
 """The entry point. Subcommands load on demand, so that a node imports nothing that it does not need."""
 
+import gc
 import importlib
 import logging
 import os
@@ -53,6 +54,8 @@ def zoomq() -> None:
 def main() -> None:
     # Nodes are many and their matrices small: a BLAS thread pool in each would only cost memory and time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and little garbage, so full collections would only slow a node's start.
+    gc.set_threshold(700, 10, 100)
     log = logging.getLogger("zoomq")
     log.addHandler(_StandardError())
     log.setLevel(logging.INFO)

@@ -100,14 +100,14 @@ class Fleet(Section):
         """A checksum of what all nodes must have in common. Paths and file forms may differ by device."""
         model = model_of(self.problem)
         target = model.columns.target if isinstance(model, TableModel) else None
+        shared = {"problem": {"model", *model.shared_keys}, "service": {"evict_after", "refit_every"}}
+        keys = self.model_dump(include={**shared, "solver": True}, exclude_defaults=True)
         common = [
             self.seed,
             self.graph.successors,
             self.network.diameter,
             name_key(target or ""),
-            self.problem.model_dump(include={"model", *model.shared_keys}, exclude_defaults=True),
-            self.solver.model_dump(exclude_defaults=True),
-            self.service.model_dump(include={"evict_after", "refit_every"}, exclude_defaults=True),
+            *(keys.get(section, {}) for section in ("problem", "solver", "service")),
             self.graph.nodes,
         ]
         return zlib.crc32(json.dumps(common, sort_keys=True).encode())

@@ -11,9 +11,7 @@ from node_service.errors import BadInput
 from node_service.files import locate
 from node_service.fleet.section import FilePath, Name, Section
 from node_service.graphs import topologies
-from node_service.graphs.edge_lists import Edge
-from node_service.graphs.graph import Graph
-from node_service.graphs.graph_files import read_graph_file
+from node_service.graphs.graph import Edge, Graph
 from node_service.keys import NOT_BOOLEAN, Number, Whole, distinct
 from node_service.limits import MAX_EDGES, MAX_NODES
 from node_service.names import NAME_PATTERN, NAME_RULE, in_natural_order, name_key
@@ -46,6 +44,8 @@ class Network(Section):
 
 def build_graph(network: Network, folder: Path, seed: int) -> Graph:
     if network.file is not None:
+        from node_service.graphs.graph_files import read_graph_file  # most nodes never need it
+
         path = locate(folder, network.file)
         with about(f"network.file: {path}"):
             graph = _given(network, *read_graph_file(path, _listed_names(network)))

@@ -42,7 +42,9 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     def for_node(self, node: str) -> Self:
         """This problem with the node's own reading keys in force."""
         own = self.reading.get(node)
-        return self.model_copy(update=own.model_dump(exclude_unset=True)) if own else self
+        return (
+            self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set}) if own else self
+        )
 
     @model_validator(mode="after")
     def _suits_the_model(self) -> Self:

@@ -4,7 +4,6 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     AfterValidator,
-    ConfigDict,
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -25,7 +24,6 @@ _KEYS_BY_HEADING: dict[str, list[str]] = {}
 class Section(Keys):
     """A part of the fleet file. Read from a file or built in code, it raises BadInput if it is faulty."""
 
-    model_config = ConfigDict(defer_build=False)
     heading: ClassVar[str]
 
     @classmethod

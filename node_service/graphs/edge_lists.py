@@ -6,11 +6,10 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from node_service.errors import BadInput
+from node_service.graphs.graph import Edge
 from node_service.limits import MAX_EDGES
 from node_service.names import NAME_PATTERN
 from node_service.wording import shown
-
-Edge = tuple[str, str]
 
 COMMENT = re.compile(r"#.*|//.*|^\s*%.*|^\s*\"?sep=.*|^```.*")
 

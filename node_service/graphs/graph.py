@@ -8,13 +8,14 @@ from functools import cached_property
 
 from node_service.wording import listed
 
+Edge = tuple[str, str]
 Neighbours = Mapping[str, Sequence[str]]
 
 
 class Graph:
     """Nodes in a fixed order, and edges as (sender, receiver) without repeats or self-loops."""
 
-    def __init__(self, nodes: Iterable[str], edges: Iterable[tuple[str, str]]) -> None:
+    def __init__(self, nodes: Iterable[str], edges: Iterable[Edge]) -> None:
         self.nodes = tuple(nodes)
         self.index = {node: position for position, node in enumerate(self.nodes)}
         receivers: dict[str, set[str]] = {node: set() for node in self.nodes}
@@ -28,7 +29,7 @@ class Graph:
         self._last_subgraph: Graph | None = None
 
     @property
-    def edges(self) -> list[tuple[str, str]]:
+    def edges(self) -> list[Edge]:
         return [(sender, receiver) for sender in self.nodes for receiver in self.successors[sender]]
 
     def among(self, members: Collection[str]) -> "Graph":

@@ -8,7 +8,8 @@ from typing import Any
 
 from node_service.errors import BadInput
 from node_service.files import read_text
-from node_service.graphs.edge_lists import COMMENT, Edge, read_edge_list
+from node_service.graphs.edge_lists import COMMENT, read_edge_list
+from node_service.graphs.graph import Edge
 from node_service.names import NAME_PATTERN
 
 _GML_OPENING = re.compile(r"\bgraph\s*\[")

@@ -1,7 +1,6 @@
 """One node as an asyncio service: its state machine, wired to a broker, a clock and a state folder."""
 
 import asyncio
-import difflib
 import logging
 import os
 import time
@@ -29,7 +28,7 @@ from node_service.runtime.jobs import Jobs
 from node_service.runtime.results import History, StepListener, step_of
 from node_service.runtime.state_folder import StateFolder
 from node_service.runtime.user_code import CostFactory
-from node_service.wording import listed
+from node_service.wording import listed, nearest
 
 log = logging.getLogger("zoomq")
 
@@ -220,6 +219,6 @@ def log_note(name: str, note: Note) -> None:
 
 def _check_name(fleet: Fleet, name: str) -> None:
     if name not in fleet.graph.index:
-        near = difflib.get_close_matches(name, fleet.graph.nodes, 1)
-        hint = f"did you mean {near[0]}? " if near else ""
+        near = nearest(name, fleet.graph.nodes)
+        hint = f"did you mean {near}? " if near else ""
         raise BadInput(f"{fleet.label} has no node {name!r}; {hint}Its nodes are {listed(fleet.graph.nodes)}")

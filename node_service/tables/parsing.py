@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_service.errors import BadInput
-from node_service.files import size_of
+from node_service.files import open_bytes, size_of
 from node_service.limits import MAX_CLASSES, MAX_NODES, MAX_TABLE_BYTES, MAX_UNKNOWNS
 from node_service.names import label_key, name_key
 from node_service.tables.bulk import read_in_bulk
@@ -23,7 +23,6 @@ from node_service.tables.numbers import tidy
 from node_service.tables.request import Labels, Request
 from node_service.tables.row_filter import RowFilter
 from node_service.tables.sheet import Block, Sheet
-from node_service.tables.workbook import is_workbook, open_workbook
 from node_service.wording import shown
 
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd")
@@ -47,7 +46,13 @@ class ParsedFile:
 
 def open_sheet(path: Path, request: Request | None) -> contextlib.AbstractContextManager[Sheet]:
     size_of(path, MAX_TABLE_BYTES)
-    return (open_workbook if is_workbook(path) else open_delimited)(path, request)
+    with open_bytes(path) as stream:
+        is_zip = stream.read(4) == b"PK\x03\x04"
+    if not is_zip:
+        return open_delimited(path, request)
+    from node_service.tables.workbook import open_workbook  # most nodes never need it
+
+    return open_workbook(path, request)
 
 
 def parse(path: Path, request: Request, nodes: Collection[str]) -> ParsedFile:

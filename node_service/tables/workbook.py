@@ -20,11 +20,6 @@ from node_service.tables.sheet import SAMPLE_ROWS, Block, Sheet, rows_per_block
 from node_service.wording import about, listed
 
 
-def is_workbook(path: Path) -> bool:
-    with open_bytes(path) as stream:
-        return stream.read(4) == b"PK\x03\x04"
-
-
 @contextlib.contextmanager
 def open_workbook(path: Path, request: Request | None) -> Iterator[Sheet]:
     try:
