@@ -11,7 +11,7 @@ from node_service.cli.check_graph import describe_graph
 from node_service.cli.common import fleet_argument
 from node_service.errors import BadInput
 from node_service.fleet.loading import load
-from node_service.mqtt.endpoint import Endpoint
+from node_service.runtime.broker_address import endpoint_of
 from node_service.wording import did_you_mean, listed
 
 
@@ -32,7 +32,7 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
     if name is not None and name not in nodes:
         hint = did_you_mean(name, nodes)
         raise BadInput(f"--name: {fleet.label} has no node {name!r}{hint}; use one of {listed(nodes)}")
-    endpoint = Endpoint.of(broker, fleet.broker.url)
+    endpoint = endpoint_of(fleet, broker)
     for line in describe_graph(fleet):
         click.echo(line)
     for line in describe_problem(fleet, [name] if name else nodes):

@@ -16,6 +16,7 @@ from node_service.monitor.extras import require_extra
 from node_service.monitor.reference import read_reference
 from node_service.mqtt.endpoint import Endpoint
 from node_service.result import Result
+from node_service.runtime.broker_address import endpoint_of
 from node_service.runtime.event_loop import run_loop, until_signal
 
 log = logging.getLogger("zoomq")
@@ -43,7 +44,7 @@ def command(
     It only subscribes, and may come before the run, during it or after its end.
     """
     fleet = load(fleet_file)
-    endpoint = Endpoint.of(broker, fleet.broker.url)
+    endpoint = endpoint_of(fleet, broker)
     aggregator = Aggregator(fleet, read_reference(reference) if reference else None, wait_for_next)
     if web is not None:
         host, port = _address(web)

@@ -13,8 +13,8 @@ import click
 
 from node_service.cli.common import broker_option, fleet_argument, history_option, json_option, print_result
 from node_service.fleet.loading import load
-from node_service.mqtt.endpoint import Endpoint
 from node_service.result import Result, Step
+from node_service.runtime.broker_address import endpoint_of
 from node_service.runtime.event_loop import on_stop_signals, run_loop
 from node_service.runtime.inputs import Inputs
 from node_service.runtime.results import History
@@ -50,9 +50,7 @@ def command(
             print_result(steps.added_to(result), as_json)
 
     async def serve() -> int:
-        service = NodeService(
-            fleet, name, Endpoint.of(broker, fleet.broker.url), partial(Inputs, fleet), state_dir
-        )
+        service = NodeService(fleet, name, endpoint_of(fleet, broker), partial(Inputs, fleet), state_dir)
         service.history = steps
         # The last result of a node that leaves has the full count of its traffic.
         service.on_result = show if fleet.service.refit_every else None

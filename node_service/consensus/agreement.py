@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 T = TypeVar("T")
 U = TypeVar("U")
 
+HIGHEST_VERSION = 2
+
 
 class Integers(NamedTuple):
     """A node's part in one agreement, or the outcome. All members give lists of the same lengths."""
@@ -28,6 +30,8 @@ class Membership(NamedTuple):
 
     members: tuple[str, ...]
     rank: int
+    version: int = HIGHEST_VERSION
+    """Of the protocol, the highest that all members speak. Under 1, hold exactly the released agreements."""
 
     @property
     def name(self) -> str:

@@ -16,6 +16,7 @@ from node_service.fleet.problem import Problem, model_of
 from node_service.fleet.section import Name, Section
 from node_service.graphs.graph import Graph
 from node_service.keys import Number, Positive, Whole, merged, one_of
+from node_service.limits import MAX_MESSAGE_BYTES
 from node_service.models.model import TableModel
 from node_service.names import name_key
 from node_service.solvers import METHODS
@@ -37,6 +38,7 @@ class Broker(Section):
     heading = "broker"
 
     url: str = "mqtt://localhost:1883"
+    max_message_bytes: Whole | None = Field(default=None, ge=1024, le=MAX_MESSAGE_BYTES)
 
 
 class Service(Section):

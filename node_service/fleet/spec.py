@@ -19,6 +19,7 @@ def spec_of(fleet: Fleet) -> FleetSpec:
         method=METHODS[fleet.solver.method],
         settings=fleet.solver,
         data_is_opaque=MODELS[fleet.problem.model].data_is_opaque,
+        max_message_bytes=fleet.broker.max_message_bytes,
         evict_after_s=service.evict_after,
         give_up_after_s=service.give_up_after,
         refit_every_s=service.refit_every,

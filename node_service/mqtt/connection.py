@@ -33,15 +33,28 @@ class Received(NamedTuple):
     retained: bool
 
 
-Event = Connected | Disconnected | Received
+class Acknowledged(NamedTuple):
+    """The broker has answered a subscription, or a publication with `confirm`."""
+
+    request: Publish | Subscribe
+
+
+Event = Connected | Disconnected | Received | Acknowledged
 
 
 class Connection:
     """Requests go in through `send`, and events come out through `on_event`."""
 
     def __init__(
-        self, endpoint: Endpoint, name: str, on_event: Callable[[Event], None], will: Publish | None = None
+        self,
+        endpoint: Endpoint,
+        name: str,
+        on_event: Callable[[Event], None],
+        will: Callable[[], Publish] | None = None,
+        persistent: bool = False,
     ) -> None:
+        """`will` is called for each login. Once a `persistent` client has been in, it outlasts refusals."""
+        self._persistent = persistent
         self._endpoint, self._on_event, self._will = endpoint, on_event, will
         self._random = SystemRandom()  # a user's cost may seed the shared generator
         # Kept across reconnections, so that the broker ends the old one at once. Yet not the bare name:
@@ -73,11 +86,16 @@ class Connection:
             case Publish(confirm=False) if not self._unsent:
                 session.post(request)
             case Publish():
-                self._unsent.add(self._watched(session.publish(request)))
+                self._unsent.add(self._watched(self._acknowledged(request, session.publish(request))))
             case Subscribe(filters):
-                self._unsent.add(self._watched(session.subscribe(filters)))
+                self._unsent.add(self._watched(self._acknowledged(request, session.subscribe(filters))))
             case Unsubscribe(filter_):
                 self._unsent.add(self._watched(session.unsubscribe(filter_)))
+
+    @property
+    def unsent_bytes(self) -> int:
+        """What has been published and has not yet reached the broker, as far as this machine can tell."""
+        return 0
 
     async def flush(self) -> None:
         if self._unsent:
@@ -87,7 +105,9 @@ class Connection:
         def receive(topic: str, payload: bytes, retained: bool) -> None:
             self._on_event(Received(topic, payload, retained))
 
-        async with Session(self._endpoint, self._client_id, receive, self._will) as session:
+        async with Session(
+            self._endpoint, self._client_id, receive, self._will() if self._will else None
+        ) as session:
             self._session, self._failure = session, asyncio.Future()
             watch = self._watched(session.until_broken())
             try:
@@ -97,6 +117,11 @@ class Connection:
                 self._session = None
                 for task in [*self._unsent, watch]:
                     task.cancel()
+
+    async def _acknowledged(self, request: Publish | Subscribe, call: Coroutine[Any, Any, None]) -> None:
+        await call
+        if isinstance(request, Subscribe) or request.confirm:
+            self._on_event(Acknowledged(request))
 
     def _watched(self, call: Coroutine[Any, Any, object]) -> asyncio.Task[object]:
         """A task whose failure ends the session."""

@@ -66,7 +66,7 @@ class Computation:
             self._gathered_at = self._saved_at = now
         self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out.frame), False
         self.progress = Progress()  # a job of the last epoch may still be writing to the old one
-        membership = Membership(self.epoch.graph.nodes, self.epoch.graph.index[self._name])
+        membership = Membership(self.epoch.graph.nodes, self.epoch.graph.index[self._name], plan.version)
         self._program = program(self._fleet, self.problem, plan, membership, memory, self.progress)
         self._resume(None, now)
         # A neighbour may have had the plan first.

@@ -6,6 +6,7 @@ One node at a time has this role. It reads the nodes' statuses and nothing of th
 import math
 from collections import deque
 
+from node_service.consensus.agreement import HIGHEST_VERSION
 from node_service.errors import Disagreement
 from node_service.protocol.messages import VERSION, Call, Plan, Status
 from node_service.protocol.spec import FleetSpec
@@ -81,7 +82,9 @@ class Coordinator:
             return False
         self._highest_epoch += 1
         members = {name: self._ready[name] for name in nodes if name in self._ready}
-        self.plan, self._superseded = Plan(epoch=self._highest_epoch, members=members), False
+        version = min(HIGHEST_VERSION, *(self._roll[name].speaks for name in members))
+        self.plan = Plan(epoch=self._highest_epoch, members=members, version=version)
+        self._superseded = False
         return True
 
     def call(self, own_id: int, all_have_joined: bool, now: float) -> Call:

@@ -10,7 +10,7 @@ from node_service.errors import BadMessage
 from node_service.limits import MAX_MESSAGE_BYTES
 
 VERSION = 1
-"""Of frames and status messages alike."""
+"""Of statuses, calls and whole frames. Later versions of the protocol only add to them; see `speaks`."""
 
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
 State = Literal["loading", "waiting", "running", "answered", "done", "failed", "stopped", "offline"]
@@ -56,6 +56,20 @@ class Outcome(Message):
     warnings: list[str] = Field(default_factory=list)
 
 
+class PreviousAnswer(Message):
+    """A standing fleet's last answer, for a monitor that came after it."""
+
+    answer: Count
+    """Its checksum."""
+    age: float = Field(ge=0)
+    """In seconds."""
+    outcome: Outcome
+    step: Count = 0
+    names: list[str] | None = None
+    x: list[float] | None = None
+    """Left out if it is long."""
+
+
 class Status(Message):
     """What a node says of itself, retained. Its last will is {"v": 1, "state": "offline"}."""
 
@@ -63,6 +77,10 @@ class Status(Message):
     state: State
     id: Count = 0
     """Drawn anew for each process and each refit."""
+    process: Count = 0
+    """The `id` with which the process began. Left out until its first refit."""
+    speaks: Count = 1
+    """The highest version of the protocol that the node knows."""
     seq: Count = 0
     fleet: Count = 0
     """`Fleet.digest`."""
@@ -75,6 +93,12 @@ class Status(Message):
     """The checksum of the answer that the node holds. It differs from run to run too."""
     rival: tuple[Count, float] | None = None
     """The id of another process under this name, and this one's age in seconds."""
+    had_twin: bool = False
+    """Another process has run under this name, and left."""
+    withdrawn: bool = False
+    """With "failed": the fault in `outcome` is this node's alone. It stays up, and returns when it can."""
+    previous: PreviousAnswer | None = None
+    """From the coordinator, while a refit is stalled."""
 
     computing: bool = False
     """The node has been busy with its own cost for a while, so others may be waiting for it."""
@@ -110,10 +134,13 @@ class Plan(Message):
     epoch: Count
     members: dict[str, tuple[Count, Count]]
     """Each member's `id` and `data`."""
+    version: Count = 1
+    """The lowest of the members' `speaks`."""
 
     @cached_property
     def tag(self) -> int:
-        return zlib.crc32(self.encode())
+        """It leaves out `version`, which follows from the members."""
+        return zlib.crc32(self.model_dump_json(include={"epoch", "members"}).encode())
 
 
 class Call(Message):
@@ -128,7 +155,11 @@ class Call(Message):
     """Repeated until every member has joined."""
     away: list[str] = Field(default_factory=list)
     """Nodes that the coordinator does not hear."""
+    reasons: dict[str, str] = Field(default_factory=dict)
+    """For some of those that are away: why they cannot take part."""
     evicted: list[str] = Field(default_factory=list)
+    twins: list[str] = Field(default_factory=list)
+    """The nodes that say `had_twin`."""
     obstacle: str = ""
     """Why those present cannot go on without the rest."""
     answer: Count = 0

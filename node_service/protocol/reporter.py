@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from node_service.consensus.agreement import HIGHEST_VERSION
 from node_service.protocol.computation import Computation
 from node_service.protocol.messages import VERSION, Call, Outcome, State, Status
 from node_service.protocol.outbox import Outbox
@@ -160,6 +161,7 @@ class Reporter:
             "v": VERSION,
             "state": state,
             "id": self._id,
+            "speaks": HIGHEST_VERSION,
             "seq": self._count,
             "fleet": self._fleet.digest,
             "data": computation.problem.digest if computation.problem else 0,

@@ -21,6 +21,7 @@ class FleetSpec:
     settings: Settings
     data_is_opaque: bool
     """No checksum shows whether a node's data has changed."""
+    max_message_bytes: int | None
     evict_after_s: float | None
     give_up_after_s: float | None
     refit_every_s: float | None

@@ -13,6 +13,7 @@ from node_service.mqtt.endpoint import Endpoint
 from node_service.mqtt.session import Session, Unreachable
 from node_service.protocol.effects import Note
 from node_service.result import Result
+from node_service.runtime.broker_address import endpoint_of
 from node_service.runtime.brokers import LOOPBACK, private_broker
 from node_service.runtime.event_loop import allow_many_sockets, together
 from node_service.runtime.hosting import host_here, host_in_worker
@@ -66,7 +67,7 @@ async def run(
 @contextlib.asynccontextmanager
 async def _broker(fleet: Fleet, url: str | None) -> AsyncIterator[Endpoint]:
     if url:
-        endpoint = Endpoint.of(url, fleet.broker.url)
+        endpoint = endpoint_of(fleet, url)
         await _reach(endpoint)
         yield endpoint
     else:

@@ -23,6 +23,7 @@ from node_service.protocol.node import Node
 from node_service.protocol.timing import Timing
 from node_service.protocol.topics import Topics
 from node_service.result import Result
+from node_service.runtime.broker_address import endpoint_of
 from node_service.runtime.inputs import Inputs
 from node_service.runtime.jobs import Jobs
 from node_service.runtime.results import History, StepListener, step_of
@@ -50,9 +51,7 @@ async def serve(
     With `refit_every` it runs until cancelled, and `on_result` gets each answer.
     Raises BadInput. Any other failure is in the result's `status`.
     """
-    service = NodeService(
-        fleet, name, Endpoint.of(broker, fleet.broker.url), partial(Inputs, fleet, cost), state_dir
-    )
+    service = NodeService(fleet, name, endpoint_of(fleet, broker), partial(Inputs, fleet, cost), state_dir)
     service.history, service.on_result = History(False, on_step), on_result
     return (await service.run()).unless_bad_input()
 
@@ -75,7 +74,7 @@ class NodeService:
         self._topics = Topics(fleet.name)
         self._folder = StateFolder(Path(state_dir), name) if state_dir else None
         will = Publish(self._topics.status(name), WILL, retain=True)
-        self._connection = Connection(endpoint, name, self._on_event, will)
+        self._connection = Connection(endpoint, name, self._on_event, lambda: will)
         self._over: asyncio.Future[Result] = asyncio.Future()
         self._is_connected: bool | None = None
         self._unechoed_s = 0.0
