@@ -52,11 +52,13 @@ class TableReader:
             with about(path):
                 file = parse(path, request_of(problem.for_node(node)), nodes=())
             values, target, notes = file.values, file.target, file.notes
-            dropped = len(file.is_kept) - len(values)
+            dropped, texts, lines = len(file.is_kept) - len(values), file.texts, file.lines
         else:
             shared, index = self._shared_file(path, size), self._fleet.graph.index[node]
             file, rows, dropped = shared.parsed, shared.rows[index], shared.dropped[index]
             values, target = file.values[rows], file.target[rows] if len(file.target) else file.target
+            texts = {name: [cells[row] for row in rows] for name, cells in file.texts.items()}
+            lines = [file.lines[row] for row in rows] if file.lines else ()
             notes = file.notes if index == 0 else ()  # once for the fleet is enough
             if problem.split_by and not len(rows) + dropped:
                 notes += (f"no row has {node} in column {problem.split_by!r}",)
@@ -65,7 +67,10 @@ class TableReader:
             present, positions = np.unique(target, return_inverse=True)
             labels, target = tuple(labels[int(code)] for code in present), positions.astype(float)
         notes = tuple(f"{path}: {note}" for note in notes)
-        return Table(file.columns, values, target, labels, dropped, str(path), notes), file
+        table = Table(
+            file.columns, values, target, labels, dropped, str(path), notes, texts, lines, file.units
+        )
+        return table, file
 
     def _shared_file(self, path: Path, size: int) -> _SharedFile:
         with self._lock, about(path):

@@ -15,6 +15,7 @@ from node_service.fleet.problem import request_of
 from node_service.fleet.table_reader import TableReader
 from node_service.provision.cost_modules import cost_modules
 from node_service.provision.output import SECRET, File, Files
+from node_service.tables.request import Form
 from node_service.tables.table import Table
 
 FLEET_FILE = "fleet.toml"
@@ -56,7 +57,8 @@ class FleetFiles:
         if data is None:
             return problem
         if "{node}" not in data:
-            return {**_without(problem, "split_by"), "data": self._deal_out_rows()}
+            # The new files are plain CSV, which the keys that describe the shared one would misread.
+            return {**_without(problem, "split_by", *Form.model_fields), "data": self._deal_out_rows()}
         sources = {node: self._fleet.folder / _for(node, data) for node in self._own}
         here = {node for node, source in sources.items() if source.is_file()}
         # An absolute path to nothing on this machine means that each device has its own file there.
@@ -100,6 +102,10 @@ def _as_csv(table: Table, target: str | None) -> bytes:
         header.append(target)
         for row, value in zip(rows, table.target.tolist(), strict=True):
             row.append(table.labels[int(value)] if table.labels else value)
+    for name, cells in table.texts.items():
+        header.append(name)
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *rows])
     return text.getvalue().encode()
@@ -114,5 +120,5 @@ def _stays_inside(path: str) -> bool:
     return not (os.path.isabs(path) or path.startswith(("/", "~")) or "\\" in path or ".." in path.split("/"))
 
 
-def _without(section: dict[str, object], key: str) -> dict[str, object]:
-    return {name: value for name, value in section.items() if name != key}
+def _without(section: dict[str, object], *keys: str) -> dict[str, object]:
+    return {name: value for name, value in section.items() if name not in keys}

@@ -33,6 +33,7 @@ class Column:
     def __init__(self, name: str, position: int, request: Request) -> None:
         self.name = name
         self.position = position
+        self.may_be_empty = name in request.columns.may_be_empty
         self._request = request
         self._missing_words = MISSING_WORDS | {
             name_key(tidy(str(value))) for value in request.form.missing_values
@@ -103,6 +104,8 @@ class NumberColumn(Column):
             return math.nan
         number = read_number(cell.text, self.mark)
         if word.lstrip("+-") in ("inf", "infinity", "∞") or (number and math.isinf(number.value)):
+            if self.name in self._request.columns.may_be_infinite:
+                return -math.inf if word.startswith("-") else math.inf
             raise self.fault(cell, "is infinite; correct it, or list it in problem.missing_values")
         if number is None:
             choice = ", or choose the columns with problem.features" if self._is_optional() else ""
@@ -171,6 +174,18 @@ class WordColumn(Column):
             self._code_of_key[key] = len(self.words)
             self.words.append(Cell(cell.line, word))
         return self._code_of_key[key]
+
+
+class TextColumn(Column):
+    """Each cell becomes its position in `texts`. None is missing."""
+
+    def __init__(self, name: str, position: int, request: Request) -> None:
+        super().__init__(name, position, request)
+        self.may_be_empty = True
+        self.texts: dict[str, int] = {}
+
+    def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
+        return np.array([self.texts.setdefault(tidy(cell), len(self.texts)) for cell in cells], dtype=float)
 
 
 def _plain_word(text: str) -> str:

@@ -1,6 +1,7 @@
 """One file, from its bytes to arrays of the columns that were asked for."""
 
 import contextlib
+import itertools
 import re
 from array import array
 from collections.abc import Collection, Mapping, Sequence
@@ -15,7 +16,7 @@ from node_service.files import open_bytes, size_of
 from node_service.limits import MAX_CLASSES, MAX_NODES, MAX_TABLE_BYTES, MAX_UNKNOWNS
 from node_service.names import label_key, name_key
 from node_service.tables.bulk import read_in_bulk
-from node_service.tables.columns import MARK_NAMES, Cell, Column, NumberColumn, WordColumn
+from node_service.tables.columns import MARK_NAMES, Cell, Column, NumberColumn, TextColumn, WordColumn
 from node_service.tables.delimited import open_delimited
 from node_service.tables.header import Header, Row
 from node_service.tables.marks import settle_marks
@@ -42,6 +43,9 @@ class ParsedFile:
     unused: tuple[str, ...]
     form: str
     notes: tuple[str, ...]
+    texts: Mapping[str, Sequence[str]]
+    lines: Sequence[int]
+    units: Mapping[str, str]
 
 
 def open_sheet(path: Path, request: Request | None) -> contextlib.AbstractContextManager[Sheet]:
@@ -89,6 +93,12 @@ class _Pass:
             self._columns.append(self._labels)
         elif request.columns.target:
             self._columns.append(numbers(request.columns.target))
+        self._texts = {
+            TextColumn(name, self._header.position(name), request): array("d")
+            for name in request.columns.optional_text
+            if name_key(name) in self._header.positions
+        }
+        self._columns += self._texts
         if request.split_by:
             self._sites = _site_column(request.split_by, sheet.header, request, nodes)
             self._columns.append(self._sites)
@@ -97,10 +107,12 @@ class _Pass:
         self._filter = RowFilter(
             sheet.header, request, numeric, {c.position for c in self._columns} - numeric
         )
+        self._is_required = np.array([not column.may_be_empty for column in self._columns])
 
         # These grow in place, so the peak in memory is little more than the result.
         self._values, self._target, self._site = array("d"), array("d"), array("d")
         self._is_kept = bytearray()
+        self._lines = array("q")
         self._gaps = np.zeros(len(self._columns), dtype=int)
         self._last_line = 0
         for block in sheet.blocks:
@@ -112,7 +124,7 @@ class _Pass:
             return False
         bulk = read_in_bulk(block.plain_lines, self._header, self._columns)
         # A missing value that is an error is reported with its text, which numpy has not kept.
-        if bulk is None or (self._request.missing == "error" and np.isnan([*bulk.numbers.values()]).any()):
+        if bulk is None or (not self._request.drops_rows and np.isnan([*bulk.numbers.values()]).any()):
             return False
         lines = range(block.first_line, block.first_line + len(block.plain_lines))
         self._store(bulk.cells, lines, bulk.numbers)
@@ -139,20 +151,22 @@ class _Pass:
                 for column in self._columns
             ]
         ).T
-        gaps = np.isnan(block)
-        if self._request.missing == "error" and gaps.any():
+        gaps = np.isnan(block) & self._is_required
+        if not self._request.drops_rows and gaps.any():
             row, index = np.argwhere(gaps)[0]
             column = self._columns[index]
             cell = Cell(lines[row], cells[column.position][row])
-            raise column.fault(
-                cell, 'is a missing value; fill it in, or set problem.missing = "drop" to skip such rows'
-            )
+            raise column.fault(cell, f"is a missing value; fill it in{self._request.or_drop}")
         self._gaps += gaps.sum(axis=0)
         is_kept = ~gaps.any(axis=1)
         self._is_kept += is_kept.tobytes()
         self._values.frombytes(block[is_kept, : len(self._features)].tobytes())
         if self._request.columns.target:
             self._target.frombytes(block[is_kept, len(self._features)].tobytes())
+        for text, codes in self._texts.items():
+            codes.frombytes(block[is_kept, self._columns.index(text)].tobytes())
+        if self._request.columns.fixed_by:
+            self._lines.extend(itertools.compress(lines, is_kept))
         if self._sites:
             self._site.frombytes(block[:, -1].tobytes())
         self._last_line = lines[-1] if is_kept[-1] else 0
@@ -199,6 +213,12 @@ class _Pass:
                 *self._doubts([*columns, *labels]),
                 *notes,
             ),
+            texts={
+                column.name: np.array([*column.texts], dtype=object)[np.array(codes, dtype=int)].tolist()
+                for column, codes in self._texts.items()
+            },
+            lines=self._lines,
+            units={},
         )
 
     def _doubts(self, words: list[str]) -> list[str]:
@@ -254,8 +274,9 @@ def _site_column(name: str, header: Header, request: Request, nodes: Collection[
 
 def _ends_in_sums(columns: list[NDArray[np.float64]]) -> bool:
     """Whether the last row is totals with no label. Among very few rows, one may look so by chance."""
-    telling = [column for column in columns if np.count_nonzero(column[:-1]) > 4]
+    telling = [column for column in columns if np.isfinite(column[-1]) and np.count_nonzero(column[:-1]) > 4]
     with np.errstate(over="ignore", invalid="ignore"):
         return len(telling) > 1 and all(
-            column[-1] and abs(column[:-1].sum() - column[-1]) <= 1e-5 * abs(column[-1]) for column in telling
+            column[-1] and abs(np.nansum(column[:-1]) - column[-1]) <= 1e-5 * abs(column[-1])
+            for column in telling
         )

@@ -1,6 +1,6 @@
 """What a reader is asked for: which columns, and what a file does not say about itself."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -50,6 +50,13 @@ class Columns:
     needs_a_feature: bool = False
     fixed_by: str = ""
     """Who names the features, for messages, if the user does not."""
+    may_be_empty: Collection[str] = ()
+    """Features whose missing cells come through as NaN."""
+    may_be_infinite: Collection[str] = ()
+    optional_text: Sequence[str] = ()
+    """Columns that are read as text, if the file has them."""
+    drops_rows: bool = True
+    """False if every row counts, so that a faulty one is an error whatever `problem.missing` says."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,17 @@ class Request:
         if self.columns.fixed_by:
             return dict.fromkeys(self.columns.features or [], "model") | named
         return named | dict.fromkeys(self.columns.features or [], "features")
+
+    @property
+    def drops_rows(self) -> bool:
+        return self.missing == "drop" and self.columns.drops_rows
+
+    @property
+    def or_drop(self) -> str:
+        """How to end the advice on a row that cannot be used."""
+        if self.columns.drops_rows:
+            return ', or set problem.missing = "drop" to skip such rows'
+        return f", since {self.columns.fixed_by or 'the model'} needs every row"
 
     @property
     def classes(self) -> Sequence[object]:

@@ -58,6 +58,10 @@ class RowFilter:
         skipped |= self._comments([row for row in odd if row[0] not in skipped], len(rows) - len(skipped))
         rows = [row for row in rows if row[0] not in skipped]
         if rows and rows[-1][0] == unended and self._is_cut_short(rows):
+            if not self._request.columns.drops_rows and not self._request.form.last_line:
+                raise BadInput(
+                    f"line {unended} seems half written; complete it and end the line{self._request.or_drop}"
+                )
             self.notes["end"] = f"line {rows.pop()[0]} is half written, and was left out"
         summaries = [line for line, cells in odd if line not in skipped and self._is_summary(cells)]
         if block.is_last:
@@ -149,8 +153,8 @@ class RowFilter:
             raise self._misfit(row, f"name every column, and quote each cell that has {mark}")
         if len(cells) >= self._used_width and self._omits_remarks:
             return line, cells + [""] * (self._width - len(cells))
-        if self._request.missing == "error":
-            raise self._misfit(row, 'complete it, or set problem.missing = "drop"')
+        if not self._request.drops_rows:
+            raise self._misfit(row, f"complete it{self._request.or_drop}")
         self._short_rows += 1
         self._first_short_row = self._first_short_row or row
         return line, [""] * self._width  # which cells it lacks is unknown, so none can be trusted
@@ -171,7 +175,9 @@ class RowFilter:
         last = tidy(cells[position])
         above = [tidy(cells[position]) for _, cells in rows[-200:-1] if len(cells) > position]
         if not last:
-            return True
+            columns = self._request.columns
+            optional = map(name_key, [*columns.may_be_empty, *columns.optional_text])
+            return name_key(self._header.names[position]) not in optional
         if position in self._textual:
             is_label = name_key(self._header.names[position]) == name_key(self._request.columns.target or "")
             return is_label and is_cut_label(last, above, self._request.classes)

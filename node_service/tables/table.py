@@ -1,6 +1,7 @@
 """What the readers give: one node's rows, and a first look at a column."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 class Table:
     columns: tuple[str, ...]
     values: NDArray[np.float64]
-    """Finite numbers, rows by columns. A node may have no rows."""
+    """Rows by columns, and finite unless the model allows otherwise. A node may have no rows."""
     target: NDArray[np.float64]
     """A number per row; with `labels`, the position of the row's label. Empty if none was asked for."""
     labels: tuple[str, ...] = ()
@@ -19,6 +20,12 @@ class Table:
     source: str = "the table"
     notes: tuple[str, ...] = ()
     """Warnings for the user, such as a half-written last line that was left out."""
+    texts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """A cell per row, for each of the model's `optional_text` columns that the file has."""
+    lines: Sequence[int] = ()
+    """Each row's line in the file, if the model's columns are `fixed_by` it."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit that follows the numbers of a column, as in `21.5 °C`, by the column's name."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
