@@ -9,3 +9,6 @@ MAX_TABLE_BYTES = 4 << 30
 MAX_LINE_CHARACTERS = 16 << 20
 MAX_TEXT_FILE_BYTES = 64 << 20
 MAX_MESSAGE_BYTES = 16 << 20
+
+DEFAULT_FRAME_BYTES = 120_000
+"""A longer frame is split. With its topic and header, this passes brokers that allow 128 kB."""

@@ -1,5 +1,6 @@
 """The entry point. Subcommands load on demand, so that a node imports nothing that it does not need."""
 
+import contextlib
 import gc
 import importlib
 import logging
@@ -39,7 +40,8 @@ class _StandardError(logging.Handler):
     """Looks up the stream for each line, since the live display swaps it."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # a full disk under the log
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

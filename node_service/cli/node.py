@@ -45,8 +45,14 @@ def command(
     fleet, stdout = load(fleet_file), sys.stdout
     steps = History(history, _Progress(name))
 
+    shown: Result | None = None
+
     def show(result: Result) -> None:
-        with contextlib.redirect_stdout(stdout):
+        nonlocal shown
+        shown = result
+        # A full disk under its output must not end a standing node.
+        unwritable = (OSError,) if fleet.service.refit_every else ()
+        with contextlib.redirect_stdout(stdout), contextlib.suppress(*unwritable):
             print_result(steps.added_to(result), as_json)
 
     async def serve() -> int:
@@ -58,9 +64,13 @@ def command(
         with on_stop_signals(service.stop) as signals:
             result = await service.run()
         health.cancel()
-        if not service.on_result or result.status == "stopped":
+        if shown is None or (shown.status, shown.message) != (result.status, result.message):
             show(result)
-        return 128 + signals[0] if signals and result.status == "stopped" else result.exit_code
+        return (
+            128 + signals[0]
+            if signals and result.exit_code and (service.on_result or result.status == "stopped")
+            else result.exit_code
+        )
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's cost may print
         sys.exit(run_loop(serve()))

@@ -13,7 +13,7 @@ from node_service.protocol.answer import Answer
 from node_service.protocol.checkpoint import Checkpoint
 from node_service.protocol.effects import Job, Note, Save, Stepped
 from node_service.protocol.epoch import Epoch
-from node_service.protocol.messages import Plan
+from node_service.protocol.messages import Call, Plan
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.program import Progress, program
 from node_service.protocol.spec import FleetSpec
@@ -44,7 +44,9 @@ class Computation:
         self.progress, self.trace = Progress(), Trace()
         self.dropped = 0
         self.seconds = 0.0
-        self.progress_at = now
+        self.began_at = self.progress_at = self._read_at = now
+        self.waited_s = 0.0
+        """From reading its data to the start of the latest epoch."""
         self.job: Job | None = None
         self.heard_at = dict.fromkeys(fleet.graph.predecessors[name], -math.inf)
         """When each in-edge last carried anything."""
@@ -60,11 +62,11 @@ class Computation:
 
     def join(self, plan: Plan, now: float) -> None:
         assert self.problem
-        memory = self._memory(plan)
+        memory, self.waited_s = self._memory(plan), now - self._read_at
         self._note_progress(now)
         if not self.epoch:
             self._gathered_at = self._saved_at = now
-        self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out.frame), False
+        self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out), False
         self.progress = Progress()  # a job of the last epoch may still be writing to the old one
         membership = Membership(self.epoch.graph.nodes, self.epoch.graph.index[self._name], plan.version)
         self._program = program(self._fleet, self.problem, plan, membership, memory, self.progress)
@@ -94,7 +96,7 @@ class Computation:
             case Exception() as error:
                 raise error
             case problem:
-                self.problem = problem  # type: ignore[assignment]
+                self.problem, self._read_at = problem, now  # type: ignore[assignment]
 
     def receive(self, sender: str, frame: bytes, now: float) -> None:
         self.heard_at[sender] = now
@@ -120,12 +122,14 @@ class Computation:
             if len(frame) <= _EARLY_FRAME_BYTES:
                 self._early.append((sender, frame))
 
-    def tick(self, now: float) -> None:
+    def tick(self, now: float, is_congested: bool) -> None:
         if not self.epoch:
             return
         # At first the nodes are still setting up, and at the end the roll call is under way.
         attempts = self._resends + (0 if self.epoch.agreements and not self.has_answered else 2)
-        if now - self._sent_at >= self._timing.resend_s(attempts, math.inf if self.job else self._work_s):
+        if is_congested:
+            self._sent_at = now
+        elif now - self._sent_at >= self._timing.resend_s(attempts, math.inf if self.job else self._work_s):
             self.resend(now)
         if now - self._saved_at >= self._save_s and self.save():
             # Ever more seldom, for the sake of SD cards.
@@ -135,6 +139,12 @@ class Computation:
         if self.epoch:
             self.epoch.resend(probe=self._resends > 0)
             self._sent_at, self._resends = now, self._resends + 1
+
+    def resend_lost(self, call: Call) -> None:
+        if self.epoch and self.epoch.plan.epoch == call.epoch:
+            for sender, receiver, repeats in call.lost:
+                if sender == self._name:
+                    self.epoch.resend_lost(receiver, repeats)
 
     def save(self) -> bool:
         if not (self.epoch and self.iterate) or (

@@ -9,24 +9,35 @@ from collections import deque
 from node_service.consensus.agreement import HIGHEST_VERSION
 from node_service.errors import Disagreement
 from node_service.protocol.messages import VERSION, Call, Plan, Status
+from node_service.protocol.process import Process
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.wording import listed
 
 _READY = ("waiting", "running", "answered")
 _DESERTED_S = 60.0
+_MOST_REASONS, _LONGEST_REASON = 8, 400
+_MOST_LOSSES = 32
+_MOST_BY_NAME = 7  # with the wildcard, as many filters as any broker takes at once
 
 
 class Coordinator:
-    def __init__(self, fleet: FleetSpec, timing: Timing, plan: Plan | None, now: float) -> None:
+    def __init__(self, fleet: FleetSpec, process: Process, plan: Plan | None, now: float) -> None:
         self.plan = plan
-        self._fleet, self._timing = fleet, timing
+        self.has_news_of_losses = False
+        self._fleet, self._timing = fleet, Timing(fleet)
         self._roll: dict[str, Status] = {}
         self._heard_at = dict.fromkeys(fleet.graph.nodes, now)
         self._ready: dict[str, tuple[int, int]] = {}
         self._holders: dict[int, set[str]] = {}
         """Who holds each answer."""
-        self._closed_answers: deque[int] = deque(maxlen=16)
+        self._closed_answers: deque[int] = deque(filter(None, [process.closed_answer]), maxlen=16)
+        self._absent_before = process.absent
+        self._has_reported: set[str] = set()
+        self._reasons: dict[str, str] = {}
+        """Why a node that is up cannot take part."""
+        self._twins: set[str] = set()
+        self._calls = 0
         self._last_arrival_at = self._progress_at = now
         self._highest_epoch = plan.epoch if plan else 0
         self._superseded = False
@@ -36,6 +47,10 @@ class Coordinator:
         """Take a status in. Returns whether it is news."""
         if status.state == "done" and status.answer not in self._closed_answers:
             self._closed_answers.append(status.answer)
+        if status.withdrawn and status.outcome:
+            cause = status.outcome.message.removeprefix(f"{name}: ")
+            self.hear_absence(name, f"has withdrawn: {cause}"[:_LONGEST_REASON], retained, now)
+            return False
         # A retained status may be left from another run. If its node is alive, it will answer the call.
         if retained:
             return status.answer in self._holders
@@ -45,10 +60,21 @@ class Coordinator:
         if last or status.is_live:
             self._heard_at[name] = now
         self._strike(name)
+        self._reasons.pop(name, None)
+        self.has_news_of_losses |= bool(status.lost) and not (last and last.lost == status.lost)
         if status.is_live:
             self._enter(name, status)
             self._last_arrival_at = self._last_arrival_at if last else now
         return not last or _gist(last) != _gist(status)
+
+    def hear_absence(self, name: str, reason: str, retained: bool, now: float) -> None:
+        """The node is up, but counts as silent from the moment when it first says so."""
+        if name in self._roll:
+            if retained:
+                return
+            self._heard_at[name] = now
+            self._strike(name)
+        self._reasons[name] = reason
 
     def note_progress(self, now: float) -> None:
         """An epoch only advances while all its members are alive, so they need not say so."""
@@ -89,6 +115,13 @@ class Coordinator:
 
     def call(self, own_id: int, all_have_joined: bool, now: float) -> Call:
         nodes, plan = self._fleet.graph.nodes, self.plan
+        self.has_news_of_losses, self._calls = False, self._calls + 1
+        losses = [
+            (sender, name, repeats)
+            for name, status in self._roll.items()
+            for sender, repeats in status.lost.items()
+            if plan and status.tag == plan.tag
+        ]
         return Call(
             v=VERSION,
             state="running" if plan else "gathering",
@@ -102,12 +135,39 @@ class Coordinator:
                 if name not in self._roll or self._silence_s(name, now) > self._timing.away_s
             ],
             evicted=[name for name in nodes if name not in plan.members] if plan else [],
+            reasons=self._first_reasons(),
+            twins=sorted(self._twins),
+            lost=losses[:_MOST_LOSSES],
             obstacle=self._obstacle,
             answer=next((answer for answer in self._closed_answers if answer in self._holders), 0),
         )
 
+    def closing_call(self, own_id: int, answer: int) -> Call:
+        return Call(
+            v=VERSION,
+            state="closed",
+            id=own_id,
+            fleet=self._fleet.digest,
+            answer=answer,
+            reasons=self._first_reasons(),
+            twins=sorted(self._twins),
+        )
+
+    def may_have_left(self, away: list[str]) -> list[str]:
+        """A few of `away`, by turns, whose retained status may show that an answer here has been closed."""
+        if not self._holders or not away:
+            return []
+        first = self._calls * _MOST_BY_NAME % len(away)
+        return sorted((away[first:] + away[:first])[:_MOST_BY_NAME])
+
+    def _first_reasons(self) -> dict[str, str]:
+        return dict(sorted(self._reasons.items())[:_MOST_REASONS])
+
     def _enter(self, name: str, status: Status) -> None:
         self._roll[name] = status
+        self._has_reported.add(name)
+        if status.had_twin:
+            self._twins.add(name)
         if status.state in _READY:
             self._ready[name] = (status.id, status.data)
         if status.answer:
@@ -143,8 +203,9 @@ class Coordinator:
             return False
         missing = [name for name in graph.nodes if name not in self._ready]
         for name in missing:
-            already_out = self.plan and name not in self.plan.members
-            if not already_out and (name in self._roll or self._silence_s(name, now) < evict_after):
+            if not self._has_been_waited_for(name) and (
+                name in self._roll or self._silence_s(name, now) < evict_after
+            ):
                 return False
         if 2 * len(self._ready) <= len(graph.nodes):
             self._obstacle = (
@@ -154,6 +215,11 @@ class Coordinator:
         elif fault := graph.among(self._ready).disconnection:
             self._obstacle = f"without {listed(missing)}, the others are not strongly connected: {fault}"
         return not self._obstacle
+
+    def _has_been_waited_for(self, name: str) -> bool:
+        if self.plan and name not in self.plan.members:
+            return True
+        return name in self._absent_before and (name not in self._has_reported or name in self._reasons)
 
     def _deserted_answer(self, now: float) -> int:
         """The others have left with this answer, and the broker has since lost their word of it.

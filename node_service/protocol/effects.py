@@ -55,6 +55,10 @@ class Note(NamedTuple):
     is_warning: bool = False
 
 
+class Began(NamedTuple):
+    """A refit has begun, and counts its steps from the start."""
+
+
 class Stepped(NamedTuple):
     iterate: Iterate
 
@@ -66,9 +70,9 @@ class Answered(NamedTuple):
 
 
 class Concluded(NamedTuple):
-    """The node has its result, though it may stay a little longer for the others' sake."""
+    """A fit has ended for this node, though it may stay a little longer for the others' sake."""
 
     result: Result
 
 
-Effect = Publish | Subscribe | Unsubscribe | Job | Save | Note | Stepped | Answered | Concluded
+Effect = Publish | Subscribe | Unsubscribe | Job | Save | Note | Began | Stepped | Answered | Concluded

@@ -1,7 +1,5 @@
 """One node's edges during one epoch: agreements in, frames out."""
 
-from collections.abc import Callable
-
 from node_service.consensus.agreement import Integers
 from node_service.consensus.scheme import Rounds
 from node_service.errors import BadInput, Disagreement
@@ -9,19 +7,24 @@ from node_service.limits import MAX_MESSAGE_BYTES
 from node_service.protocol import frames, varint
 from node_service.protocol.links import Incoming, Outgoing
 from node_service.protocol.messages import Plan
+from node_service.protocol.outbox import Outbox
 from node_service.protocol.spec import FleetSpec
 
 
 class Epoch:
-    def __init__(self, fleet: FleetSpec, name: str, plan: Plan, send: Callable[[str, bytes], None]) -> None:
+    def __init__(self, fleet: FleetSpec, name: str, plan: Plan, out: Outbox) -> None:
         self.plan = plan
         self.graph = fleet.graph.among(plan.members)
         self.scheme = fleet.scheme(self.graph, name, fleet.seed, fleet.diameter)
         self.exchanges = self.agreements = 0
         """How many have been completed."""
-        self._send = send
+        self._send = out.frame
         self._outgoing = {
-            receiver: Outgoing(frames.edge_key(plan.tag, name, receiver), window)
+            receiver: Outgoing(
+                frames.edge_key(plan.tag, name, receiver),
+                window,
+                out.room_for_frame(receiver) if plan.version > 1 else None,
+            )
             for receiver, window in self.scheme.receivers.items()
         }
         self._incoming = {
@@ -35,6 +38,10 @@ class Epoch:
     @property
     def waiting_for(self) -> list[str]:
         return sorted(self._lacking)
+
+    @property
+    def losses(self) -> dict[str, int]:
+        return {sender: link.loss for sender, link in self._incoming.items() if link.loss is not None}
 
     def uses(self, sender: str) -> bool:
         return sender in self._incoming
@@ -56,7 +63,12 @@ class Epoch:
 
     def resend(self, probe: bool) -> None:
         for receiver, link in self._outgoing.items():
-            for frame in link.unproven or [frames.PROBE] * probe:
+            for frame in link.reminders() or [frames.PROBE] * probe:
+                self._send(receiver, frame)
+
+    def resend_lost(self, receiver: str, repeats: int) -> None:
+        if link := self._outgoing.get(receiver):
+            for frame in link.lost(repeats):
                 self._send(receiver, frame)
 
     def _advance(self, rounds: Rounds, received: list[list[int]] | None) -> Integers | None:
@@ -79,7 +91,8 @@ class Epoch:
                     last, body = numbers, varint.encode(numbers)
                 if len(body) >= MAX_MESSAGE_BYTES - 8:
                     raise BadInput(f"a frame of {len(body):,} bytes is over the limit; use fewer unknowns")
-                self._send(receiver, self._outgoing[receiver].frame(body))
+                for frame in self._outgoing[receiver].frames(body):
+                    self._send(receiver, frame)
             self._expected = [self._incoming[sender] for sender in exchange.expect]
             self._lacking = {sender for sender in exchange.expect if not self._incoming[sender].is_ready}
             if self._lacking:

@@ -1,19 +1,31 @@
-"""The frame on an edge topic: four bits of version, a seal of 28 bits, then integers.
+"""The frame on an edge topic: four bits for its kind, a seal of 28 bits, then integers.
 
 The seal is a checksum of the frame's epoch, edge and integers, plus a multiple of its number. So it numbers
 the frame, and one that is damaged or from another epoch comes out with a number far from any that is due.
 """
 
 import zlib
+from enum import IntEnum
 
 from node_service.errors import BadMessage
 from node_service.limits import MAX_MESSAGE_BYTES
-from node_service.protocol.messages import VERSION
 
-PROBE = bytes([VERSION << 4])
+
+class Kind(IntEnum):
+    """Version 1 has only the first."""
+
+    WHOLE = 1
+    """A body, or the last part of one."""
+    PART = 2
+    """The body goes on in the next frame."""
+    MARKER = 3
+    """Its number is the count of frames sent. It takes no number itself."""
+
+
+PROBE = bytes([Kind.WHOLE << 4])
 """Carries nothing, and shows that the edge works."""
+HEADER_BYTES = 4
 
-_HEADER_BYTES = 4
 _MODULUS = 1 << 28
 _STRIDE = 0x9E3779B  # with a stride of 1, a flipped bit in the seal would give a neighbouring number
 _INVERSE_STRIDE = pow(_STRIDE, -1, _MODULUS)
@@ -27,17 +39,21 @@ def edge_key(tag: int, sender: str, receiver: str) -> int:
     return zlib.crc32(f"{tag}/{sender}/{receiver}".encode())
 
 
-def seal(key: int, number: int, body: bytes) -> bytes:
-    header = VERSION * _MODULUS + (zlib.crc32(body, key) + number * _STRIDE) % _MODULUS
-    return header.to_bytes(_HEADER_BYTES) + body
+def seal(key: int, number: int, body: bytes, kind: Kind = Kind.WHOLE) -> bytes:
+    header = kind * _MODULUS + (_checksum(key, kind, body) + number * _STRIDE) % _MODULUS
+    return header.to_bytes(HEADER_BYTES) + body
 
 
 def unseal(key: int, due: int, frame: bytes) -> tuple[int, bytes]:
     """How far the frame's number is past `due` (negative if before it), and its body."""
-    if frame and frame[0] >> 4 != VERSION:
-        raise OtherVersion(f"its version is {frame[0] >> 4}, not {VERSION}")
-    if not _HEADER_BYTES <= len(frame) <= MAX_MESSAGE_BYTES:
+    if frame and not Kind.WHOLE <= frame[0] >> 4 <= Kind.MARKER:
+        raise OtherVersion(f"its kind, {frame[0] >> 4}, is of no known version")
+    if not HEADER_BYTES <= len(frame) <= MAX_MESSAGE_BYTES:
         raise BadMessage(f"no frame has {len(frame)} bytes")
-    body = frame[_HEADER_BYTES:]
-    number = (int.from_bytes(frame[:_HEADER_BYTES]) - zlib.crc32(body, key)) * _INVERSE_STRIDE
+    body = frame[HEADER_BYTES:]
+    number = (int.from_bytes(frame[:HEADER_BYTES]) - _checksum(key, frame[0] >> 4, body)) * _INVERSE_STRIDE
     return (number - due + _MODULUS // 2) % _MODULUS - _MODULUS // 2, body
+
+
+def _checksum(key: int, kind: int, body: bytes) -> int:
+    return zlib.crc32(body, key ^ (kind - 1))

@@ -103,6 +103,8 @@ class Status(Message):
     computing: bool = False
     """The node has been busy with its own cost for a while, so others may be waiting for it."""
     waiting_for: list[str] = Field(default_factory=list)
+    lost: dict[str, Count] = Field(default_factory=dict)
+    """The senders whose marker has come without their frames, and the count of repeats in it."""
     step: Count = 0
     bound: float | None = None
     x: list[float] | None = None
@@ -121,6 +123,11 @@ class Status(Message):
     names: list[str] | None = None
     trace: list[Point] = Field(default_factory=list)
     """Steps since the last status, thinned. The last status of a run covers all of it."""
+
+    @property
+    def author(self) -> int:
+        """The process, or 0 for a will that does not name it."""
+        return self.process or self.id
 
     @property
     def is_live(self) -> bool:
@@ -160,6 +167,8 @@ class Call(Message):
     evicted: list[str] = Field(default_factory=list)
     twins: list[str] = Field(default_factory=list)
     """The nodes that say `had_twin`."""
+    lost: list[tuple[str, str, Count]] = Field(default_factory=list)
+    """From the members' statuses: a sender, a receiver, and the marker's count of repeats."""
     obstacle: str = ""
     """Why those present cannot go on without the rest."""
     answer: Count = 0

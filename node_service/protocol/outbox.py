@@ -1,8 +1,21 @@
-"""A node's effects, and the count of what it has published."""
+"""What a node asks of the broker, and the count of what it has published."""
 
-from node_service.protocol.effects import Effect, Publish
-from node_service.protocol.messages import Call
+import math
+from collections.abc import Sequence
+
+from node_service.protocol.effects import Effect, Note, Publish, Subscribe, Unsubscribe
+from node_service.protocol.messages import Call, Status
+from node_service.protocol.size_limit import (
+    ANY_BROKER_TAKES_BYTES,
+    SizeLimit,
+    shortened_call,
+    shortened_status,
+)
+from node_service.protocol.spec import FleetSpec
 from node_service.protocol.topics import Topics
+
+_SLOWEST_BYTES_PER_S = 1000
+_LEAST_PATIENCE_S = 15.0
 
 
 class Meter:
@@ -18,26 +31,118 @@ class Meter:
 
 
 class Outbox:
-    def __init__(self, topics: Topics, name: str) -> None:
+    def __init__(self, fleet: FleetSpec, name: str) -> None:
         self.effects: list[Effect] = []
         self.connected = False
         self.traffic, self.telemetry = Meter(), Meter()
-        self.topics, self._name = topics, name
+        self.topics, self._name = Topics(fleet.name), name
+        self._limit = SizeLimit(fleet.max_message_bytes)
+        self._watched: tuple[str, ...] = ()
+        self._unconfirmed: Publish | None = None
+        """A last status that is long, and so may be slow to arrive, or be refused."""
+        self._patience_until = -math.inf
+        self._largest_frame = self._breaks_after_large_frames = 0
+
+    @property
+    def awaits_acknowledgement(self) -> bool:
+        return self._unconfirmed is not None
+
+    def take_effects(self) -> list[Effect]:
+        effects, self.effects = self.effects, []
+        return effects
+
+    def begin_fit(self) -> None:
+        self.traffic, self.telemetry = Meter(), Meter()
+        self._unconfirmed, self._largest_frame, self._breaks_after_large_frames = None, 0, 0
+
+    # The connection
+
+    def connect(self) -> None:
+        self.connected, self._watched = True, ()
+        topics = self.topics
+        self.effects.append(
+            Subscribe((topics.edge("+", self._name), topics.status(self._name), topics.call("+")))
+        )
+
+    def disconnect(self, now: float) -> None:
+        if not self.connected:
+            return
+        self.connected = False
+        if self._unconfirmed:
+            if self._limit.note_lost(size := len(self._unconfirmed.payload), now):
+                text = f"the broker does not take a status of {size:,} bytes, so it gets one without x"
+                self.effects.append(Note(text, is_warning=True))
+        elif self._largest_frame > ANY_BROKER_TAKES_BYTES:
+            self._breaks_after_large_frames += 1
+            if self._breaks_after_large_frames == 3:
+                text = (
+                    f"the connection keeps ending after frames of {self._largest_frame:,} bytes; "
+                    "if the broker's limit is lower, set broker.max_message_bytes to it"
+                )
+                self.effects.append(Note(text, is_warning=True))
+        self._largest_frame = 0
+
+    def acknowledge(self, request: Publish | Subscribe) -> None:
+        if isinstance(request, Publish) and len(request.payload) > ANY_BROKER_TAKES_BYTES:
+            self._limit.note_taken()
+        if request is self._unconfirmed:
+            self._unconfirmed = None
+
+    def tick(self, now: float) -> None:
+        if now > self._patience_until:
+            self.stop_waiting()
+
+    def stop_waiting(self) -> None:
+        self._unconfirmed = None
+
+    # Subscriptions
+
+    def watch_statuses(self, all_nodes: bool, by_name: Sequence[str] = ()) -> None:
+        """Some brokers give retained messages only to a filter that has no wildcard, hence `by_name`."""
+        wanted = tuple(map(self.topics.status, ["+", *by_name] if all_nodes else []))
+        if self.connected and wanted != self._watched:
+            self.effects += [Unsubscribe(filter_) for filter_ in self._watched if filter_ not in wanted]
+            if new := tuple(filter_ for filter_ in wanted if filter_ not in self._watched):
+                self.effects.append(Subscribe(new))
+            self._watched = wanted
+
+    def skip_echoes(self) -> None:
+        self.effects.append(Unsubscribe(self.topics.status(self._name)))
+
+    # Messages
+
+    def room_for_frame(self, receiver: str) -> int:
+        return self._limit.for_frame(self.topics.edge(self._name, receiver))
 
     def frame(self, receiver: str, frame: bytes) -> None:
+        self._largest_frame = max(self._largest_frame, len(frame))
         self._publish(Publish(self.topics.edge(self._name, receiver), frame), self.traffic)
 
-    def status(self, payload: bytes, is_last: bool) -> None:
-        self._publish(self._status(payload, is_last), self.telemetry)
-
-    def telemetry_after(self, last_status: bytes) -> tuple[int, int, int]:
-        return self.telemetry.after(self._status(last_status, True))
-
     def call(self, call: Call) -> None:
-        self._publish(Publish(self.topics.call(self._name), call.encode()), self.telemetry)
+        topic = self.topics.call(self._name)
+        self._publish(Publish(topic, shortened_call(call, self._limit.for_json(topic))), self.telemetry)
 
-    def _status(self, payload: bytes, is_last: bool) -> Publish:
-        return Publish(self.topics.status(self._name), payload, retain=True, confirm=is_last)
+    def status(self, status: Status, now: float) -> None:
+        self._publish(self._status(status, False, now), self.telemetry)
+
+    def last_status(self, status: Status, now: float) -> None:
+        """It counts itself in `telemetry`, and the broker confirms it."""
+        telemetry = self.telemetry.after(self._status(status, True, now))
+        message = self._status(status.model_copy(update={"telemetry": telemetry}), True, now)
+        if self.connected:
+            # A shorter one in place of one that was refused is awaited too.
+            if self._unconfirmed or len(message.payload) > ANY_BROKER_TAKES_BYTES:
+                if not self._unconfirmed:
+                    self._patience_until = (
+                        now + _LEAST_PATIENCE_S + len(message.payload) / _SLOWEST_BYTES_PER_S
+                    )
+                self._unconfirmed = message
+            self._publish(message, self.telemetry)
+
+    def _status(self, status: Status, is_last: bool, now: float) -> Publish:
+        topic = self.topics.status(self._name)
+        payload = shortened_status(status, self._limit.for_json(topic, now))
+        return Publish(topic, payload, retain=True, confirm=is_last)
 
     def _publish(self, message: Publish, meter: Meter) -> None:
         # Nothing is queued for later: whatever matters is sent again on connecting.

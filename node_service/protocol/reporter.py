@@ -5,38 +5,38 @@ from typing import Any
 
 from node_service.consensus.agreement import HIGHEST_VERSION
 from node_service.protocol.computation import Computation
-from node_service.protocol.messages import VERSION, Call, Outcome, State, Status
+from node_service.protocol.messages import VERSION, Call, Outcome, PreviousAnswer, State, Status
 from node_service.protocol.outbox import Outbox
+from node_service.protocol.process import Process
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.protocol.trace import rough
 from node_service.result import Result, Traffic, Verdict
 from node_service.wording import listed
 
-_MOST_LIVE_COORDINATES = 1000
+_FEW_COORDINATES, _MOST_LIVE_COORDINATES = 100, 1000
+_FRAME_BYTES_FOR_EACH_LIVE_COORDINATE = 100  # so that a long x stays a small part of the traffic
 _MOST_NAMED = 8
 _FAILURES: tuple[Verdict, ...] = ("failed", "bad_input", "gave_up", "stopped")
 
 
 class Reporter:
     def __init__(
-        self, fleet: FleetSpec, name: str, own_id: int, computation: Computation, out: Outbox
+        self, fleet: FleetSpec, process: Process, own_id: int, computation: Computation, out: Outbox
     ) -> None:
         self.call: Call | None = None
         """The last roll call heard on this connection."""
         self._is_first_call = True
         self.connected_at = -math.inf
-        self._fleet, self._name, self._id, self._computation, self._out = (
-            fleet,
-            name,
-            own_id,
-            computation,
-            out,
-        )
+        self._fleet, self._process, self._name, self._id = fleet, process, process.name, own_id
+        self._computation, self._out = computation, out
         self._timing = Timing(fleet)
         self._count = 0
         self._last: Status | None = None
         self._last_at = -math.inf
+        self._next_x_after_bytes = 0
+        self._reasons: dict[str, str] = {}
+        self._twins: list[str] = []
 
     @property
     def state(self) -> State:
@@ -47,14 +47,14 @@ class Reporter:
 
     def hear(self, call: Call) -> None:
         self._is_first_call = not self.call or self.call.id != call.id
-        self.call = call
+        self.call, self._reasons, self._twins = call, call.reasons, call.twins
 
     def is_stalled(self, now: float) -> bool:
         return now - self._computation.progress_at >= self._timing.heartbeat_s / 2
 
     def is_due(self, is_coordinator: bool, now: float) -> bool:
         timing, last = self._timing, self._last
-        if not last or last.state != self.state:
+        if not last or last.state != self.state or not self._losses().items() <= last.lost.items():
             return True
         if self.is_stalled(now):
             return now - self._last_at >= timing.heartbeat_s * 0.9
@@ -65,34 +65,44 @@ class Reporter:
         )
         return self._fleet.telemetry and now - self._last_at >= every_s
 
-    def publish(self, is_coordinator: bool, now: float, rival: tuple[int, float] | None = None) -> Status:
-        computation = self._computation
-        fields: dict[str, Any] = {"rival": rival}
+    def publish(self, is_coordinator: bool, rival: tuple[int, float] | None, now: float) -> Status:
+        computation, previous = self._computation, self._process.previous
+        fields: dict[str, Any] = {"rival": rival, "lost": self._losses()}
         if self.is_stalled(now):
             fields["computing"] = bool(computation.job and computation.problem)
             edges = computation.epoch.waiting_for if computation.epoch else []
             fields["waiting_for"] = (self._away() or edges)[:_MOST_NAMED]
+            if is_coordinator and previous and (self._away() or not computation.epoch):
+                fields["previous"] = previous.model_copy(
+                    update={"age": round(now - self._process.previous_at, 1)}
+                )
         if is_coordinator and self._fleet.telemetry and computation.iterate and not computation.has_answered:
             fields |= {"trace": computation.trace.fresh(), "bound": rough(computation.iterate.error_bound)}
-            if len(computation.iterate.x) <= _MOST_LIVE_COORDINATES:
+            if self._may_report(len(computation.iterate.x)):
                 fields |= {"x": computation.iterate.x.tolist(), "names": computation.progress.names or None}
         self._last, self._last_at = self._status(self.state, fields), now
-        self._out.status(self._last.encode(), is_last=False)
+        self._out.status(self._last, now)
         return self._last
 
-    def publish_last(self, result: Result, is_closed: bool, is_coordinator: bool) -> None:
+    def publish_last(
+        self,
+        result: Result,
+        is_closed: bool,
+        is_coordinator: bool,
+        has_withdrawn: bool,
+        rival: tuple[int, float] | None,
+        now: float,
+    ) -> None:
         state: State = "done" if is_closed else "stopped" if result.status == "stopped" else "failed"
         answer = self._computation.answer
         fields: dict[str, Any] = {"outcome": outcome_of(result), "step": result.steps, "x": result.x or None}
+        fields |= {"seconds": round(result.seconds, 3), "withdrawn": has_withdrawn, "rival": rival}
         if answer and result.x:
             fields["extra"] = answer.extra
-        fields["seconds"] = round(result.seconds, 3)
         if is_coordinator:
             fields["names"] = result.names or None
             fields["trace"] = self._computation.trace.whole() if self._fleet.telemetry else []
-        status = self._status(state, fields)
-        telemetry = self._out.telemetry_after(status.encode())
-        self._out.status(status.model_copy(update={"telemetry": telemetry}).encode(), is_last=True)
+        self._out.last_status(self._status(state, fields), now)
 
     def holdup(self, now: float) -> str:
         """Why there is no progress, as far as this node can tell."""
@@ -101,18 +111,25 @@ class Reporter:
             return "waiting for the broker"
         if computation.job:
             return "busy with its own cost" if computation.problem else "reading its data"
+        away = self._away()
+        reasons = [f"{name} {reason}" for name, reason in self._reasons.items()]
         if call and call.obstacle:
-            return call.obstacle
-        if away := self._away():
-            return f"waiting for {listed(away)}, which cannot be heard"
+            return ". ".join([call.obstacle, *reasons])
+        if silent := [name for name in away if name not in self._reasons]:
+            return ". ".join([f"waiting for {listed(silent)}, which cannot be heard", *reasons])
+        if away:
+            return ". ".join([f"waiting for {listed(away)}", *reasons])
         if not (call and computation.epoch):
             return "waiting for the other nodes"
         if not (lacking := computation.epoch.waiting_for):
             return "waiting for the other nodes to have the answer too"
-        # A live neighbour that is stalled sends probes, so silence is the broker's doing.
+        # A live neighbour that is stalled sends probes. On an edge that has worked, they may just be slow.
         since = now - 5 * self._timing.resend_s(8, 0.0)
         for sender in lacking:
-            if max(computation.heard_at[sender], computation.progress_at, self.connected_at) < since:
+            if (
+                computation.heard_at[sender] < self.connected_at
+                and max(computation.progress_at, self.connected_at) < since
+            ):
                 topic = self._out.topics.edge(sender, self._name)
                 return f"{sender} is up, but the broker drops its frames on {topic}; check the broker's ACL"
         return f"waiting for a frame from {listed(lacking)}"
@@ -132,6 +149,7 @@ class Reporter:
             status = next((known for known in _FAILURES if known == outcome.status), _FAILURES[0])
             return Result(status, steps=steps, message=outcome.message, warnings=notes, **common)
         answer, solution = computation.answer, computation.answer.solution
+        excluded = [node for node in self._fleet.graph.nodes if node not in answer.plan.members]
         return Result(
             solution.status,
             answer.names,
@@ -140,11 +158,36 @@ class Reporter:
             solution.certified,
             solution.steps,
             nodes={self._name: {"x": solution.x, **answer.extra}},
-            excluded=[node for node in self._fleet.graph.nodes if node not in answer.plan.members],
+            excluded=excluded,
             message=solution.message,
-            warnings=solution.warnings + notes,
+            warnings=solution.warnings + self._doubts_about_members(excluded) + notes,
             **common,
         )
+
+    def _doubts_about_members(self, excluded: list[str]) -> list[str]:
+        doubts = [
+            f"{name} is left out, as it {self._reasons[name]}" for name in excluded if name in self._reasons
+        ]
+        had_twin = {*self._twins, *[self._name] * self._process.had_twin}
+        if twins := [node for node in self._fleet.graph.nodes if node in had_twin]:
+            doubts.append(
+                f"a second process has run under the name of {listed(twins, most=30)}. If two sites "
+                "share this fleet's name and broker, the answer may mix their data: rename one fleet. "
+                "Restarting a node clears this warning"
+            )
+        return doubts
+
+    def _losses(self) -> dict[str, int]:
+        return self._computation.epoch.losses if self._computation.epoch else {}
+
+    def _may_report(self, coordinates: int) -> bool:
+        sent_bytes = self._out.traffic.reading[1]
+        if coordinates > _MOST_LIVE_COORDINATES or (
+            coordinates > _FEW_COORDINATES and sent_bytes < self._next_x_after_bytes
+        ):
+            return False
+        self._next_x_after_bytes = sent_bytes + _FRAME_BYTES_FOR_EACH_LIVE_COORDINATE * coordinates
+        return True
 
     def _away(self) -> list[str]:
         # A coordinator's first call names everyone, since it has heard no one yet.
@@ -161,6 +204,8 @@ class Reporter:
             "v": VERSION,
             "state": state,
             "id": self._id,
+            "process": self._process.id if self._id != self._process.id else 0,
+            "had_twin": self._process.had_twin,
             "speaks": HIGHEST_VERSION,
             "seq": self._count,
             "fleet": self._fleet.digest,
@@ -173,6 +218,19 @@ class Reporter:
             "dropped": computation.dropped,
         }
         return Status(**known | fields)
+
+
+def previous_answer(checksum: int, result: Result) -> PreviousAnswer:
+    """It is repeated for as long as a refit stalls, so it must be short."""
+    is_short = len(result.x) <= _FEW_COORDINATES
+    return PreviousAnswer(
+        answer=checksum,
+        age=0.0,
+        outcome=outcome_of(result),
+        step=result.steps,
+        names=result.names if is_short else None,
+        x=result.x if is_short else None,
+    )
 
 
 def outcome_of(result: Result) -> Outcome:

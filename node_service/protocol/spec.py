@@ -27,3 +27,8 @@ class FleetSpec:
     refit_every_s: float | None
     telemetry: bool
     telemetry_every_s: float
+
+    @property
+    def stands(self) -> bool:
+        """It fits again and again, where others run once."""
+        return self.refit_every_s is not None

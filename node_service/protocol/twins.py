@@ -6,17 +6,17 @@ from node_service.protocol.messages import Status
 
 
 class Twins:
-    """Of two processes under one name, the older stays."""
+    """The older one stays. Each tells the other its age, and both come to the same verdict."""
 
-    def __init__(self, own_id: int, now: float) -> None:
+    def __init__(self, process: int, now: float) -> None:
         self.rival: tuple[int, float] | None = None
-        """The other's id, and this one's age on first seeing it. Fixed ages give both the same verdict."""
-        self._id, self._born_at = own_id, now
+        """The other process, and this one's age on first seeing it."""
+        self._process, self._born_at = process, now
 
-    def meet(self, other: Status, now: float) -> Literal["stay", "leave"] | None:
-        """None until the other has seen this one too."""
-        if not self.rival or self.rival[0] != other.id:
-            self.rival = (other.id, now - self._born_at)
-        if not other.rival or other.rival[0] != self._id:
+    def meet(self, other: Status, fit_id: int, now: float) -> Literal["stay", "leave"] | None:
+        """None until the other has seen this one too. Version 1 knows it only by `fit_id`."""
+        if not self.rival or self.rival[0] != other.author:
+            self.rival = (other.author, now - self._born_at)
+        if not other.rival or other.rival[0] not in (self._process, fit_id):
             return None
-        return "stay" if (self.rival[1], self._id) > (other.rival[1], other.id) else "leave"
+        return "stay" if (self.rival[1], other.rival[0]) > (other.rival[1], other.author) else "leave"

@@ -46,8 +46,9 @@ def simulate(
 
     Raises BadInput. Any other failure is in the result's `status`.
     """
-    if fleet.service.give_up_after is None:
-        fleet = fleet.with_service(give_up_after=_GIVE_UP_AFTER_S)
+    fleet = fleet.with_service(
+        refit_every=None, give_up_after=fleet.service.give_up_after or _GIVE_UP_AFTER_S
+    )
     simulation = Simulation(fleet, Inputs(fleet, cost).read, faults or Faults(), History(history, on_step))
     for name in fleet.graph.nodes:
         simulation.start(name)
@@ -78,12 +79,15 @@ class Simulation:
         """The last of each node."""
         self.job_s = 0.0
         """How long a job takes."""
+        self.site = ""
+        """Begins the names of its clients, so that two simulations can share one network."""
+        self.on_result: Callable[[Node, Result], None] | None = None
         self._connections: dict[str, object] = {}
 
     def start(self, name: str, connect: bool = True) -> None:
-        own_id, read = self.network.random.randrange(1, 1 << 31), partial(self.read, name)
+        new_id, read = partial(self.network.random.randrange, 1, 1 << 31), partial(self.read, name)
         node = self.nodes[name] = Node(
-            spec_of(self.fleet), name, own_id, read, self.checkpoints.get(name), self.network.now
+            spec_of(self.fleet), name, new_id, read, self.checkpoints.get(name), self.network.now
         )
         self._carry_out(node)
         self.network.after(node.timing.tick_s, self._tick, node)
@@ -97,16 +101,18 @@ class Simulation:
     def connect(self, name: str) -> None:
         if (node := self.nodes.get(name)) and name not in self._connections:
             connection = self._connections[name] = object()
-            self.network.connect(name, partial(self._deliver, node, connection))
+            self.network.connect(self.site + name, partial(self._deliver, node, connection))
             node.connected(self.network.now)
             self._carry_out(node)
 
     def disconnect(self, name: str, with_will: bool = True) -> None:
         if self._connections.pop(name, None):
-            self.network.disconnect(name)
-            self.nodes[name].disconnected()
+            self.network.disconnect(self.site + name)
+            self.nodes[name].disconnected(self.network.now)
             if with_will:
-                self.network.publish(name, Topics(self.fleet.name).status(name), WILL, retain=True)
+                self.network.publish(
+                    self.site + name, Topics(self.fleet.name).status(name), WILL, retain=True
+                )
 
     def _deliver(self, node: Node, connection: object, topic: str, payload: bytes, retained: bool) -> None:
         if self._connections.get(node.name) is connection:
@@ -126,20 +132,22 @@ class Simulation:
             self._carry_out(node)
 
     def _carry_out(self, node: Node) -> None:
-        name, network = node.name, self.network
+        name, client, network = node.name, self.site + node.name, self.network
         for effect in node.take_effects():
             match effect:
                 case Publish():
-                    network.publish(name, effect.topic, effect.payload, effect.retain)
+                    network.publish(client, effect.topic, effect.payload, effect.retain)
+                    if effect.confirm:
+                        node.acknowledged(effect, network.now)
                 case Job():
                     network.after(self.job_s, self._work, node, effect)
                 case Stepped(iterate) if self.history.wants(iterate.step):
                     self.history.add(step_of(iterate))
                 case Subscribe(filters):
                     for filter_ in filters:
-                        network.subscribe(name, filter_)
+                        network.subscribe(client, filter_)
                 case Unsubscribe(filter_):
-                    network.unsubscribe(name, filter_)
+                    network.unsubscribe(client, filter_)
                 case Save(checkpoint):
                     self.checkpoints[name] = checkpoint
                 case Note():
@@ -149,6 +157,8 @@ class Simulation:
                     self.stored[name] = result
                 case Concluded(result):
                     self.results[name] = result
+                    if self.on_result:
+                        self.on_result(node, result)
         if node.is_finished and node.result:
             self.results[name] = node.result
             self.kill(name, with_will=False)

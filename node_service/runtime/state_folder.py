@@ -18,16 +18,19 @@ RESULT_VERSION = 1
 class StateFolder:
     """A failure to write is a warning: the fleet's answer should not hang on one worn SD card."""
 
-    def __init__(self, path: Path, node: str) -> None:
+    def __init__(self, path: Path, node: str, must_be_writable: bool = True) -> None:
         self._checkpoint, self._result = path / "checkpoint.json", path / "result.json"
         self._draft = path / f".{node}.draft"
         self._saved: tuple[object, ...] = ()
+        self._fault: str | None = None
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._draft.touch()
             self._draft.unlink()
         except OSError as error:
-            raise BadInput(f"cannot write to the state folder {path}: {error.strerror}") from None
+            if must_be_writable:
+                raise BadInput(f"cannot write to the state folder {path}: {error.strerror}") from None
+            self._warn(path, error)
 
     def checkpoint(self) -> Checkpoint | None:
         try:
@@ -35,7 +38,7 @@ class StateFolder:
             if checkpoint != checkpoint.sealed():
                 raise BadMessage("its checksum is wrong")
             return checkpoint
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return None
         except (OSError, BadMessage) as error:
             aside = self._checkpoint.with_suffix(".damaged")
@@ -49,7 +52,9 @@ class StateFolder:
 
     def save_result(self, result: Result) -> None:
         """An answer that a failure would replace is kept as last-answer.json."""
-        if (gist := (result.status, result.x, result.message, result.seconds)) == self._saved:
+        if (
+            gist := (result.status, result.x, result.message, result.seconds, result.warnings)
+        ) == self._saved:
             return
         self._saved = gist
         if result.status != "converged":
@@ -63,13 +68,22 @@ class StateFolder:
             if content is None:
                 path.unlink(missing_ok=True)
                 return
+            path.parent.mkdir(parents=True, exist_ok=True)
             with self._draft.open("wb") as draft:
                 draft.write(content)
                 draft.flush()
                 os.fsync(draft.fileno())
             self._draft.replace(path)
             _sync_folder(path.parent)
+            self._fault = None
         except OSError as error:
+            self._saved = ()
+            self._warn(path, error)
+
+    def _warn(self, path: Path, error: OSError) -> None:
+        """Once, and not at every refit for as long as the disk is full."""
+        if error.strerror != self._fault:
+            self._fault = error.strerror
             log.warning("warning: cannot write %s: %s", path, error.strerror)
 
 

@@ -1,15 +1,21 @@
-"""Seeded fault scenarios. `python -m tests.protocol.scenarios 0-9999` runs many; one number replays one."""
+"""Seeded fault scenarios. `python -m tests.protocol.scenarios 0-9999` runs many; one number replays one.
+
+A scenario's name after the seeds leaves out the seeds of all others.
+"""
 
 import logging
 import sys
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
 
 import networkx
 
 from node_service import Faults
+from node_service.limits import DEFAULT_FRAME_BYTES
 from node_service.protocol.frames import PROBE
 from node_service.protocol.topics import Topics
+from tests.protocol.standing import standing_fleet
 from tests.protocol.world import World
 
 EVICT_AFTER_S = 8
@@ -192,10 +198,14 @@ def _require_an_answer_for_all(world):
 
 
 SCENARIOS = [bad_links, crashes, blackout, second_run, lost_node, returning_node, partition, garbage, crashes]
+SCENARIOS += [standing_fleet] * 4
 
 
 def play(seed):
-    return SCENARIOS[seed % len(SCENARIOS)](seed)
+    # These fleets have few unknowns, so frames are split only if there is very little room.
+    frame_bytes = 44 if seed % 5 == 0 else DEFAULT_FRAME_BYTES
+    with patch("node_service.protocol.size_limit.DEFAULT_FRAME_BYTES", frame_bytes):
+        return SCENARIOS[seed % len(SCENARIOS)](seed)
 
 
 def failure_of(seed):
@@ -207,13 +217,14 @@ def failure_of(seed):
     return None
 
 
-def main(seeds):
+def main(seeds, kind=""):
     first, _, last = seeds.partition("-")
     if not last:
         logging.basicConfig(level=logging.DEBUG, format="%(message)s")
         play(int(first))
         return 0
     seeds, failures = range(int(first), int(last) + 1), 0
+    seeds = [seed for seed in seeds if SCENARIOS[seed % len(SCENARIOS)].__name__.startswith(kind)]
     with ProcessPoolExecutor() as pool:
         for failure in filter(None, pool.map(failure_of, seeds, chunksize=10)):
             print(failure, flush=True)
@@ -223,4 +234,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1]))
+    sys.exit(main(*sys.argv[1:]))

@@ -48,7 +48,7 @@ def test_floats_and_texts_come_back(floats, texts):
 @given(st.lists(st.lists(integers, max_size=3), min_size=1, max_size=8), st.data())
 def test_a_link_delivers_in_order_and_once(bodies, data):
     sender, receiver = Outgoing(KEY, len(bodies)), Incoming(KEY, len(bodies))
-    sent = [sender.frame(varint.encode(body)) for body in bodies]
+    sent = [frame for body in bodies for frame in sender.frames(varint.encode(body))]
     delivered = []
     for frame in data.draw(st.permutations(sent + data.draw(st.lists(st.sampled_from(sent))))):
         receiver.accept(frame)

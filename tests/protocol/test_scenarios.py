@@ -2,7 +2,7 @@ import pytest
 
 from tests.protocol.scenarios import SCENARIOS, failure_of, play
 
-SEEDS = range(360)
+SEEDS = range(390)
 
 
 @pytest.mark.parametrize("kind", range(len(SCENARIOS)), ids=[each.__name__ for each in SCENARIOS])

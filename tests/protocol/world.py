@@ -17,7 +17,7 @@ PATIENCE_S = 3000  # virtual
 
 
 class World:
-    def __init__(self, seed, evict_after=None, least_nodes=2):
+    def __init__(self, seed, evict_after=None, least_nodes=2, refit_every=None):
         self.random = random = Random(seed)
         method = random.choice(["lbfgs", "gradezoquc"])
         consensus = random.choice(["tree", "tree", "fitquac"])
@@ -30,7 +30,7 @@ class World:
             network={"nodes": size, "topology": topology, "edge_probability": 0.6},
             problem={"model": self.model, **table},
             solver={"method": method, "consensus": consensus, "tolerance": TOLERANCE, "delta": 0.01},
-            service={"evict_after": evict_after},
+            service={"evict_after": evict_after, "refit_every": refit_every},
         )
         self.names = list(self.fleet.graph.nodes)
         self.dimension = random.randint(1, 2)
@@ -52,8 +52,8 @@ class World:
             return Custom(QuadraticCost(np.diag(rows[0, 1:]), rows[1, 1:]))
         return Quadratic(rows[0, 0], rows[1, 1:], rows[2, 1:])
 
-    def optimum(self, excluded):
-        tables = np.array([rows for name, rows in self.data.items() if name not in excluded])
+    def optimum(self, tables):
+        tables = np.array(tables)
         if self.model == "linear":
             rows = np.concatenate(tables)
             design = np.column_stack([rows[:, 1:], np.ones(len(rows))])
@@ -110,8 +110,9 @@ class World:
         self.check_right(first)
         return first
 
-    def check_right(self, result):
-        error = np.linalg.norm(result.x - self.optimum(result.excluded))
+    def check_right(self, result, tables=None):
+        tables = tables or [rows for name, rows in self.data.items() if name not in result.excluded]
+        error = np.linalg.norm(result.x - self.optimum(tables))
         assert error <= TOLERANCE * max(np.linalg.norm(result.x), 1), f"wrong by {error}"
         assert not result.certified or error <= result.error_bound + 1e-14
         assert 2 * len(result.excluded) < len(self.names), "a minority went on"

@@ -1,0 +1,55 @@
+"""What each failure does, by whose it is and by whether the fleet stands (has `refit_every`) or runs once.
+
+| failure                         | runs once          | stands                                          |
+|---------------------------------|--------------------|-------------------------------------------------|
+| a node's own data, cost or code | all exit           | that node withdraws, and tries again            |
+| another fleet file or version   | all exit           | each side counts the other as absent            |
+| the nodes disagree              | all exit           | the fit fails for all, and another one follows  |
+| a fit that finds no answer      | all exit           | another one follows                             |
+| a twin, `give_up_after`, a stop | that process exits | the same                                        |
+
+The broker's refusals are the connection's to deal with.
+"""
+
+from node_service.errors import BadInput, BadMessage, Disagreement, ZoomQError
+from node_service.protocol.messages import VERSION, Call, Outcome, Status
+from node_service.protocol.spec import FleetSpec
+
+
+def outcome_of_error(name: str, error: Exception) -> Outcome:
+    cause = str(error) if isinstance(error, ZoomQError) else f"internal error, {error!r}"
+    if isinstance(error, Disagreement):
+        cause += "; check that all run the same ZoomQ, on sound hardware"
+    return Outcome(
+        status="bad_input" if isinstance(error, BadInput) else "failed", message=f"{name}: {cause}"
+    )
+
+
+def only_withdraws(fleet: FleetSpec, error: Exception) -> bool:
+    """Whether the others should go on, and not be told to fail too."""
+    return fleet.stands and not isinstance(error, Disagreement)
+
+
+def ends_process(fleet: FleetSpec, status: str) -> bool:
+    """For a fit that has ended with this status."""
+    return not fleet.stands or status in ("stopped", "gave_up")
+
+
+def mismatch(fleet: FleetSpec, sender: str, message: Status | Call) -> str | None:
+    """Why the sender cannot fit with this node, if so. In a fleet that runs once, that raises BadInput."""
+    if not message.id or not message.fleet:
+        raise BadMessage("it names no process or no fleet")
+    if message.v != VERSION:
+        reason = (
+            f"speaks version {message.v} of the frames and this node version {VERSION}; "
+            "install the same ZoomQ on all"
+        )
+        error = f"{sender} {reason}"
+    elif message.fleet != fleet.digest:
+        reason = "has another fleet file; give every node the same one"
+        error = f"its fleet file differs from that of {sender}; give every node the same one"
+    else:
+        return None
+    if not fleet.stands:
+        raise BadInput(error)
+    return reason
