@@ -1,6 +1,11 @@
-# Written by `zoomq compose` (checksum b7ef8e5a). Put changes in a docker-compose.override.yml.
+# Written by `zoomq compose` (checksum a36950ea). Put changes in a docker-compose.override.yml.
 x-container: &shared1
   restart: on-failure:5
+  logging:
+    driver: json-file
+    options:
+      max-size: "5m"
+      max-file: "2"
   init: true
   read_only: true
   tmpfs: [/tmp]

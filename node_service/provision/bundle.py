@@ -15,11 +15,13 @@ from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login, login_from_environment
 from node_service.provision.mosquitto import access_list, secure_broker
 from node_service.provision.output import PROGRAM, File, Files, OutputFolder, file_errors, under
+from node_service.provision.restarts import RestartPolicy, restart_policy
 from node_service.provision.secret_store import SecretStore
 from node_service.provision.wheel import own_wheel
 from node_service.wording import listed
 
 _HOST_NAME = re.compile(rb"[a-z0-9_]([a-z0-9_.-]*[a-z0-9])?")
+_FIRST_UNPRIVILEGED_PORT = 1024
 
 log = logging.getLogger("zoomq")
 
@@ -38,7 +40,7 @@ def write_bundle(
     broker = _broker_at(url)
     labels = label_nodes(fleet.graph.nodes)
     fleet_files = FleetFiles(fleet, includes)
-    services = _Services(fleet.name, *own_wheel(), package_list(packages))
+    services = _Services(fleet.name, restart_policy(fleet), *own_wheel(), package_list(packages))
     if existing_broker:
         names = {label: node for node, label in labels.items()} | {MONITOR: MONITOR}
         logins = {label: login_from_environment(broker, name) for label, name in names.items()}
@@ -47,7 +49,7 @@ def write_bundle(
     else:
         folder = OutputFolder(output)
         broker_files, logins = secure_broker(fleet, broker, SecretStore(output))
-        broker_files |= services.broker()
+        broker_files |= services.broker(broker.port)
 
     files = under(BROKER, broker_files)
     files |= under(MONITOR, services.monitor(fleet_files.common, logins[MONITOR]))
@@ -71,6 +73,7 @@ class _Services:
     """The three kinds of folder. Names match NAME_PATTERN, so they are harmless in a unit and a script."""
 
     fleet: str
+    restarts: RestartPolicy
     wheel_name: str
     wheel: bytes
     extra_packages: str
@@ -93,9 +96,10 @@ class _Services:
             **login.files_with_environment("login"),
         }
 
-    def broker(self) -> Files:
+    def broker(self, port: int) -> Files:
         settings = ["ExecStart=/usr/sbin/mosquitto -c mosquitto.conf", "LimitNOFILE=16384"]
-        return self._service("broker", BROKER, settings, "mosquitto")
+        capabilities = "CAP_NET_BIND_SERVICE" if port < _FIRST_UNPRIVILEGED_PORT else ""
+        return self._service("broker", BROKER, settings, "mosquitto", capabilities=capabilities)
 
     def _zoomq(self, role: str, label: str, command: str, *more_settings: str, extra: str = "") -> Files:
         home = f"/opt/zoomq/{self.fleet}/{label}"
@@ -118,16 +122,22 @@ class _Services:
         debian_packages: str,
         wheel: str = "",
         extra: str = "",
+        capabilities: str = "",
     ) -> Files:
         unit = f"zoomq-{self.fleet}-{label}.service"
         names = {"role": role, "fleet": self.fleet, "label": label, "unit": unit}
         script = render(
             "install.sh", **names, debian_packages=debian_packages, wheel=wheel, extra_packages=extra
         )
-        return {
-            unit: File(render("unit.service", **names, settings="\n".join(settings))),
-            "install.sh": File(script, PROGRAM),
-        }
+        definition = render(
+            "unit.service",
+            **names,
+            settings="\n".join(settings),
+            restart="\n".join(self.restarts.unit),
+            start_limit="\n".join(self.restarts.start_limit),
+            capabilities=capabilities,
+        )
+        return {unit: File(definition), "install.sh": File(script, PROGRAM)}
 
 
 def _broker_at(url: str) -> Endpoint:

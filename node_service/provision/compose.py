@@ -16,6 +16,7 @@ from node_service.provision.logins import Login
 from node_service.provision.mosquitto import secure_broker
 from node_service.provision.mounts import Mounts
 from node_service.provision.output import File, Files, OutputFolder, file_errors, under, write
+from node_service.provision.restarts import restart_policy
 from node_service.provision.secret_store import SecretStore
 from node_service.wording import listed
 
@@ -80,8 +81,9 @@ class _Services:
         self._images = images
         self._mounts = mounts
         self.any_container: Service = {
-            # Docker cannot tell bad input from a crash, so a fleet that should end is not retried for ever.
-            "restart": "unless-stopped" if fleet.service.refit_every else "on-failure:5",
+            "restart": restart_policy(fleet).compose,
+            # Left to itself, Docker keeps a log until the disk is full.
+            "logging": {"driver": "json-file", "options": {"max-size": "5m", "max-file": "2"}},
             "init": True,
             "read_only": True,
             "tmpfs": ["/tmp"],

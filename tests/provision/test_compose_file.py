@@ -87,6 +87,12 @@ def test_a_fleet_that_refits_comes_back_after_a_reboot(tmp_path):
     assert {service["restart"] for service in composed(path).values()} == {"unless-stopped"}
 
 
+def test_a_fleet_that_runs_once_is_not_retried_for_ever_and_every_log_is_rotated(tmp_path):
+    for service in composed(write_fleet(tmp_path)).values():
+        assert service["restart"] == "on-failure:5"
+        assert service["logging"]["options"].keys() == {"max-size", "max-file"}
+
+
 def test_extra_packages_make_another_image(tmp_path):
     path = write_fleet(tmp_path)
     plain, extended = composed(path)["monitor"], composed(path, packages=("scipy", "sympy<2"))["monitor"]

@@ -12,6 +12,8 @@ pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("device")]
 
 # The units' sandboxes need CAP_SYS_ADMIN. systemd sees only the container's own control groups.
 BOOTABLE = "--cgroupns private --cap-add SYS_ADMIN --security-opt apparmor=unconfined --tmpfs /run"
+# Docker lets anyone bind any port, which a device does not.
+BOOTABLE += " --sysctl net.ipv4.ip_unprivileged_port_start=1024"
 BOOT_WHEN_TOLD = """
 until [ -e /boot-now ]; do sleep 0.1; done
 umount --recursive /sys/fs/cgroup; mount -t cgroup2 none /sys/fs/cgroup
@@ -34,6 +36,12 @@ class Device:
         wait_until(lambda: self.succeeds(f"test -e {path}"), f"{node}'s answer")
         return json.loads(self(f"cat {path}"))["x"]
 
+    def dashboard(self, path):
+        fetch = (
+            f"import urllib.request as web; print(web.urlopen('http://127.0.0.1:8080{path}').read().decode())"
+        )
+        return json.loads(self(f'no_proxy=127.0.0.1 python3 -c "{fetch}" 2>/dev/null || echo {{}}'))
+
     def property(self, label, name):
         return self(f"systemctl show --value --property {name} zoomq-site-{label}")
 
@@ -44,13 +52,23 @@ def fit(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def device(fit, installed_zoomq):
+def bundle(fit, installed_zoomq):
+    """Bundles the fleet file as it is now, and copies the folders to the device."""
+
+    def write(device):
+        installed_zoomq("bundle", fit.path, "--broker", "localhost:443", "-o", "site", cwd=fit.path.parent)
+        docker("cp", f"{fit.path.with_name('site')}/.", f"{device.id}:/site")
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def device(bundle):
     """One machine that is all of the fleet's devices."""
     require_base_image()
-    installed_zoomq("bundle", fit.path, "--broker", "localhost", "-o", "site", cwd=fit.path.parent)
     device = Device()
     try:
-        docker("cp", fit.path.with_name("site"), f"{device.id}:/site")
+        bundle(device)
         device("for folder in a b broker monitor; do sh /site/$folder/install.sh; done")
         device("apt-get install -qq -y --no-install-recommends systemd; touch /boot-now")
         for node in "ab":
@@ -73,6 +91,14 @@ def test_systemd_accepts_the_units_and_finds_them_hardened(device):
     for label in ("a", "broker", "monitor"):
         # The exposure runs from 0 to 100, and a unit with no sandbox scores over 90.
         assert device.succeeds(f"systemd-analyze security --threshold 20 zoomq-site-{label}")
+
+
+def test_the_broker_alone_may_bind_a_low_port_and_may_do_nothing_else(device):
+    device.answer_of("a")
+    bind_service = 1 << 10
+    for label, expected in (("broker", bind_service), ("monitor", 0)):
+        masks = device(f"grep -E '^Cap(Eff|Bnd)' /proc/{device.property(label, 'MainPID')}/status | cut -f 2")
+        assert [int(mask, 16) for mask in masks.split()] == [expected] * 2
 
 
 def test_a_node_needs_no_compiler_and_none_of_the_heavy_packages(device):
@@ -107,6 +133,36 @@ def test_what_was_edited_on_the_device_is_never_lost(device):
     assert device(f"tail -q -n 1 {data} {data}.bak").split() == ["8,8,8", "7,7,7"]
 
 
+def test_a_stop_is_a_success(device):
+    device(
+        "systemctl stop zoomq-site-a; journalctl --rotate --vacuum-time 1us; systemctl restart zoomq-site-b"
+    )
+    wait_until(lambda: device.succeeds("journalctl -u zoomq-site-b | grep 'waiting for'"), "b to wait")
+    device("systemctl kill -s TERM zoomq-site-b")
+    wait_until(lambda: device.property("b", "MainPID") == "0", "the stop")
+    assert [device.property("b", name) for name in ("ExecMainStatus", "ActiveState")] == ["143", "inactive"]
+
+
+def test_a_fit_that_fails_is_not_run_again(device):
+    fleet_file = "/opt/zoomq/site/b/fleet/fleet.toml"
+    device(f"systemctl stop zoomq-site-a; printf '[service]\\ngive_up_after = 1\\n' >>{fleet_file}")
+    device("systemctl restart zoomq-site-b")
+    wait_until(lambda: device.property("b", "ActiveState") == "failed", "b to give up")
+    assert [device.property("b", name) for name in ("ExecMainStatus", "NRestarts")] == ["3", "0"]
+    device(f"cp /site/b/fleet/fleet.toml {fleet_file}")
+
+
+def test_a_node_that_keeps_crashing_is_given_up_until_it_is_installed_again(device):
+    override = "/run/systemd/system/zoomq-site-a.service.d"
+    crash_at_once = "[Service]\\nExecStart=\\nExecStart=/bin/false\\nRestartSec=0\\n"
+    device(f"mkdir -p {override}; printf '{crash_at_once}' >{override}/crash.conf; systemctl daemon-reload")
+    device("systemctl reset-failed zoomq-site-a; systemctl start zoomq-site-a || true")
+    wait_until(lambda: device.succeeds("journalctl -u zoomq-site-a | grep 'too quickly'"), "the limit")
+    assert device.property("a", "NRestarts") == "10"
+    device(f"rm -r {override}; systemctl daemon-reload; sh /site/a/install.sh")
+    assert device.property("a", "ActiveState") == "active"
+
+
 def test_a_node_that_crashes_is_restarted_and_one_that_is_refused_is_not(device):
     device.answer_of("b")
     device("systemctl stop zoomq-site-a; systemctl restart zoomq-site-b; systemctl kill -s KILL zoomq-site-b")
@@ -114,3 +170,24 @@ def test_a_node_that_crashes_is_restarted_and_one_that_is_refused_is_not(device)
     device("echo wrong >/site/b/login/password; sh /site/b/install.sh")
     wait_until(lambda: device.property("b", "ActiveState") == "failed", "the refusal")
     assert device.property("b", "ExecMainStatus") == "2"
+
+
+def test_a_standing_fleet_takes_in_a_device_and_outlasts_whatever_ends_its_services(device, fit, bundle):
+    def install(nodes):
+        grown = write_regression(fit.path.parent, nodes, seed=len(nodes))
+        grown.path.write_text(grown.path.read_text() + "[service]\nrefit_every = 2\n")
+        bundle(device)
+        for label in ("broker", *nodes, "monitor"):
+            device(f"sh /site/{label}/install.sh")
+        expected = pytest.approx(grown.solution, abs=1e-5)
+        wait_until(lambda: device.dashboard("/result.json").get("x") == expected, f"the answer of {nodes}")
+
+    install("ab")
+    install("abc")  # c needs the broker's new passwords, and the new ring needs its new ACL
+    labels = ("a", "b", "broker", "monitor")
+    assert [device.property(label, "NRestarts") for label in labels] == ["0"] * 4
+
+    device("systemctl kill -s KILL zoomq-site-a")
+    device("systemctl kill -s TERM zoomq-site-b zoomq-site-broker zoomq-site-monitor")
+    wait_until(lambda: {device.property(label, "NRestarts") for label in labels} == {"1"}, "the restarts")
+    wait_until(lambda: device.dashboard("/state.json").get("runs", 0) > 1, "more refits")

@@ -66,10 +66,13 @@ install_files() {
         ! -path '*/__pycache__/*' | sort | while IFS= read -r file; do
         if [ -e "$home/$file" ]; then
             is_recorded "$file" && continue
-            (cd "$home" && is_recorded "$file") || mv --backup=numbered "$home/$file" "$home/$file.bak"
+            (cd "$home" && is_recorded "$file") || cp -p --backup=numbered "$home/$file" "$home/$file.bak"
         fi
         note_change
-        install -D -m 600 -o "$user" -g "$user" "$file" "$home/$file"
+        # In one move, since a node that is up may refit at any moment, and must not read half a table.
+        install -m 600 -o "$user" -g "$user" "$file" "$home/draft"
+        mkdir -p "$(dirname "$home/$file")"
+        mv "$home/draft" "$home/$file"
     done
     find . -type f -exec sha256sum {} + >"$home/checksums"
 }
@@ -89,6 +92,8 @@ install_unit() {
 }
 
 start_unit() {
+    # A service that has crashed too often may not start until this is done.
+    systemctl reset-failed "$unit" 2>/dev/null || true
     if [ ! -d /run/systemd/system ]; then
         echo "$unit is installed. systemd is not running, so it will start at the next boot."
     elif [ -e "$home/changed" ]; then
