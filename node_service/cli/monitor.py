@@ -3,7 +3,7 @@
 import logging
 import re
 import sys
-from contextlib import aclosing
+from contextlib import aclosing, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import click
@@ -13,6 +13,7 @@ from node_service.errors import BadInput
 from node_service.fleet.loading import load
 from node_service.monitor.aggregator import Aggregator
 from node_service.monitor.extras import require_extra
+from node_service.monitor.output import lossy
 from node_service.monitor.reference import read_reference
 from node_service.mqtt.endpoint import Endpoint
 from node_service.result import Result
@@ -49,12 +50,15 @@ def command(
     if web is not None:
         host, port = _address(web)
         require_extra("web")
-        run_loop(until_signal(_serve(aggregator, endpoint, host, port, as_json)))
+        with redirect_stdout(lossy(sys.stdout)), redirect_stderr(lossy(sys.stderr)):
+            run_loop(until_signal(_serve(aggregator, endpoint, host, port, as_json)))
         return
-    ending = run_loop(until_signal(_first_result(aggregator, endpoint)))
-    if isinstance(ending, Result):
-        exit_with(ending, as_json)
-    print_result(_STOPPED, as_json)
+    # Here the result is the command's whole purpose, so a failure to print it stays an error.
+    with redirect_stderr(lossy(sys.stderr)):
+        ending = run_loop(until_signal(_first_result(aggregator, endpoint)))
+        if isinstance(ending, Result):
+            exit_with(ending, as_json)
+        print_result(_STOPPED, as_json)
     sys.exit(128 + ending)
 
 

@@ -3,16 +3,26 @@
 import math
 from collections import deque
 from collections.abc import Collection
+from dataclasses import replace
 
 from node_service.errors import BadMessage
 from node_service.fleet.config import Fleet
 from node_service.monitor import diagnosis
+from node_service.monitor.finals import Ending, Finals
+from node_service.monitor.last_answer import LastAnswer, Moment
 from node_service.monitor.reference_optimum import ReferenceOptimum, Vector
-from node_service.monitor.results import answer_of, complete_set, failure_of, fullest_status, labels
+from node_service.monitor.results import (
+    answer_of,
+    failure_of,
+    fullest_status,
+    has_converged,
+    labels,
+    previous_result,
+)
 from node_service.monitor.roster import Roster
 from node_service.monitor.run import Run
-from node_service.monitor.snapshot import NodeView, Snapshot, Summary
-from node_service.protocol.messages import Outcome, Status
+from node_service.monitor.snapshot import AnswerView, NodeView, Snapshot, Summary
+from node_service.protocol.messages import Outcome, PreviousAnswer, Status
 from node_service.protocol.topics import Topics
 from node_service.result import Result, Traffic
 
@@ -29,13 +39,16 @@ class Aggregator:
         self._skip_old_result = skip_old_result
         self._topics = Topics(fleet.name)
         self._roster = Roster(fleet)
+        self._is_standing = bool(fleet.service.refit_every)
         self._run = Run(began_at=-math.inf)
+        self._ended_run: Run | None = None
+        """In a standing fleet, the run before this one."""
         self._excluded: frozenset[str] = frozenset()
         self._optimum = ReferenceOptimum.of(fleet, (), reference)
 
-        # Kept apart from the roster: a node may begin its refit before the last one has reported.
-        self._finals: dict[str, Status] = {}
-        self._known_answers: deque[int] = deque(maxlen=_MOST_RESULTS)
+        self._finals = Finals(fleet.graph.nodes, self._is_standing)
+        self._answer: LastAnswer | None = None
+        self._last_result: Result | None = None
         self._results: deque[Result] = deque(maxlen=_MOST_RESULTS)
         self._may_have_ended = False
         self._witnessed = False
@@ -63,10 +76,12 @@ class Aggregator:
             match self._topics.parse(topic):
                 case ("status", node) if not payload:
                     self._roster.forget(node)
-                    self._finals.pop(node, None)
+                    self._finals.forget(node)
                 case ("status", node):
+                    before = self._roster.reports.get(node)
                     if status := self._roster.hear_status(node, payload, now):
-                        self._on_status(node, status, now, is_old=retained and self._connections == 1)
+                        is_new = not retained and bool(before and before.leads_up_to(status))
+                        self._on_status(node, status, Moment(now, is_new), retained)
                 case ("call", node):
                     self._on_call(node, payload, now, retained)
                 case _:
@@ -82,16 +97,22 @@ class Aggregator:
         self._results.clear()
         return results
 
+    @property
+    def last_result(self) -> Result | None:
+        """Of the last run that has ended, even if another has begun."""
+        return self._last_result
+
     def snapshot(self, now: float) -> Snapshot:
         self._review(now)
         run, history = self._run, self._run.history.samples()
         nodes = diagnosis.describe_nodes(self._roster, run, self._optimum)
         latest = history[-1] if history else None
+        answer = self._answer.view(run, self.fleet.service.refit_every, now) if self._answer else None
         return Snapshot(
             fleet=self.fleet.name,
             connected=self._outage is None,
-            summary=self._summarize(nodes, now),
-            notices=diagnosis.notices(self._roster, run, self._optimum),
+            summary=self._summarize(nodes, answer, now),
+            notices=diagnosis.notices(self._roster, run, nodes, answer, self._optimum),
             nodes=nodes,
             step=run.step,
             error=self._optimum.error(run.x) if self._optimum else None,
@@ -105,33 +126,47 @@ class Aggregator:
             history=history,
             traffic=sum((node.sent for node in nodes), Traffic()),
             result=run.result,
+            is_standing=self._is_standing,
+            answer=answer,
             runs=self._runs,
             malformed=self._malformed,
         )
 
-    def _summarize(self, nodes: list[NodeView], now: float) -> Summary:
+    def _summarize(self, nodes: list[NodeView], answer: AnswerView | None, now: float) -> Summary:
         if self._outage is not None:
             return Summary("connecting", "Waiting for the broker", self._outage)
         if now < self._settled_at:
             return Summary("connecting", "Connected to the broker")
         if self._run.result and self._skip_old_result and not self._witnessed:
             return Summary("idle", "Waiting for the next run", "The last one ended before the monitor came.")
-        return diagnosis.summarize(self._roster, self._run, nodes, silent_s=now - self._heard_at)
+        return diagnosis.summarize(self._roster, self._run, nodes, answer, silent_s=now - self._heard_at)
 
-    def _on_status(self, node: str, status: Status, now: float, is_old: bool) -> None:
-        if status.state == "offline":
-            self._may_have_ended = True
+    def _on_status(self, node: str, status: Status, moment: Moment, retained: bool) -> None:
+        now = moment.at
+        self._may_have_ended |= not status.is_live
+        if status.state == "offline" or (status.state == "done" and self._finals.is_known(status.answer)):
             return
         self._heard_at = now
-        if self._run.result and (node, status.id) not in self._run.processes:
+        if status.previous:
+            self._on_previous(status.previous, now, retained)
+        # In a standing fleet, a node that drops out between two fits has not begun the next.
+        may_begin_a_run = status.is_live or status.state == "done" or not self._is_standing
+        if may_begin_a_run and self._run.result and (node, status.id) not in self._run.processes:
             self._begin_run(now)
-        if status.state in ("done", "failed", "stopped"):
-            self._may_have_ended = True
-            self._witnessed |= not is_old
-            if status.state == "done":
-                self._finals[node] = status
-        elif status.state in ("running", "answered") and not self._run.result:
+        if status.state in ("running", "answered") and not self._run.result:
             self._on_progress(node, status, now)
+        elif not status.is_live and not status.withdrawn:
+            # A resting node repeats its last status whenever it reconnects.
+            is_old = retained or (self._is_standing and status.state == "done" and not moment.is_exact)
+            self._witnessed |= not (is_old and self._connections == 1)
+            if status.state == "done":
+                self._finals.add(node, status, moment)
+
+    def _on_previous(self, previous: PreviousAnswer, now: float, retained: bool) -> None:
+        if self._is_standing and previous.outcome.status == "converged":
+            moment = Moment(now - previous.age, is_exact=not retained)
+            told = LastAnswer(previous_result(previous), previous.answer, moment)
+            self._answer = self._answer.merged_with(told) if self._answer else told
 
     def _on_progress(self, node: str, status: Status, now: float) -> None:
         if status.tag != self._run.tag:
@@ -159,38 +194,51 @@ class Aggregator:
 
     def _review(self, now: float) -> None:
         """See whether the run has ended, once the broker has handed over all that it had in store."""
-        if not self._may_have_ended or now < self._settled_at:
+        if now < self._settled_at or not (self._may_have_ended or now >= self._finals.give_up_at):
             return
         self._may_have_ended = False
-        group = complete_set(self._finals, self.fleet.graph.nodes, self._roster.lost())
-        if group and fullest_status(group).answer not in self._known_answers:
-            self._on_answer(group, now)
+        if ending := self._finals.take(self._roster.lost(), now):
+            self._on_ending(ending, now)
         elif not self._run.result and not self._roster.working():
-            for node, report in self._roster.reports.items():
-                in_this_run = report.heard_at >= self._run.began_at and node not in self._roster.evicted
-                if report.status.state == "failed" and in_this_run:
-                    self._on_failure(node, report.status.outcome)
-                    break
+            self._on_desertion()
 
-    def _on_answer(self, group: dict[str, Status], now: float) -> None:
-        last = fullest_status(group)
-        self._known_answers.append(last.answer)
-        self._finals.clear()
+    def _on_desertion(self) -> None:
+        """No node is at work, and the run has no result."""
+        ended = self._ended_run
+        if ended and ended.result and self._run.tag is None and ended.processes & self._roster.resting():
+            self._run = ended  # a device or a twin came and went, and the rest did not stir
+            self._measure_without(ended.result.excluded)
+            return
+        for node, report in self._roster.reports.items():
+            in_this_run = report.heard_at >= self._run.began_at and node not in self._roster.evicted
+            if report.status.state == "failed" and not report.status.withdrawn and in_this_run:
+                self._on_failure(node, report.status.outcome)
+                return
+
+    def _on_ending(self, ending: Ending, now: float) -> None:
+        group, last = ending.statuses, fullest_status(ending.statuses)
         superseded = any(
             status.id != group[node].id if node in group else status.tag == 0
             for node, status in self._roster.working().items()
         )
+        if not superseded and last.tag != self._run.tag and not self._run.is_continued_by(group):
+            self._run = Run(began_at=now)
+        result = answer_of(group, self.fleet.graph.nodes, self._run.names)
+        self._keep(result, last.answer, ending.moment)
         if superseded:  # the next run is gathering already
             if self._witnessed:
-                self._report(answer_of(group, self.fleet.graph.nodes, self._run.names))
-            self._begin_run(now)
+                self._report(result)
+            if self._run.tag in (None, last.tag):
+                self._run.enter_epoch(last.tag, group)
+                self._run.result, self._run.x = result, result.x
+                self._begin_run(now)
             return
-        if last.tag != self._run.tag and not self._run.is_continued_by(group):
-            self._run = Run(began_at=now)
         self._run.enter_epoch(last.tag, group)
-        self._measure_without(last.outcome.excluded if last.outcome else ())
+        self._measure_without(result.excluded)
         self._run.follow(last, self._optimum)
-        self._end_run(answer_of(group, self.fleet.graph.nodes, self._run.names))
+        if has_converged(result):
+            self._run.x = result.x  # if that is missing, an earlier step's must not stand in for it
+        self._end_run(result)
 
     def _on_failure(self, node: str, outcome: Outcome | None) -> None:
         # Whoever is "done" has not started since an earlier run.
@@ -198,7 +246,19 @@ class Aggregator:
         for status in latest:
             if status.state == "failed" and self._run.tag in (None, status.tag):
                 self._run.follow(status, self._optimum)
-        self._end_run(failure_of(node, outcome, latest))
+        result = failure_of(node, outcome, latest)
+        self._keep(result)
+        self._end_run(result)
+
+    def _keep(self, result: Result, checksum: int = 0, moment: Moment | None = None) -> None:
+        """Remember how a run ended, for as long as it matters."""
+        self._last_result = result
+        if moment and has_converged(result):
+            if self._answer and self._answer.checksum == checksum:
+                moment = Moment.best_of([moment, self._answer.moment])
+            self._answer = LastAnswer(result, checksum, moment)
+        elif self._answer:
+            self._answer = replace(self._answer, is_outdated=True) if self._is_standing else None
 
     def _end_run(self, result: Result) -> None:
         self._run.result = result
@@ -211,6 +271,10 @@ class Aggregator:
             self._results.append(result)
 
     def _begin_run(self, now: float) -> None:
+        if self._is_standing:
+            self._ended_run = self._run
+        else:
+            self._answer = self._last_result = None
         self._run = Run(began_at=now)
         self._roster.forget_roll_call()
         self._measure_without(())

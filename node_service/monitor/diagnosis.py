@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from node_service.fleet.spec import spec_of
 from node_service.monitor.reference_optimum import ReferenceOptimum
+from node_service.monitor.results import has_converged
 from node_service.monitor.roster import Report, Roster
 from node_service.monitor.run import Run
-from node_service.monitor.snapshot import NodeState, NodeView, Summary
+from node_service.monitor.snapshot import AnswerView, NodeState, NodeView, Summary
 from node_service.monitor.text import printable
+from node_service.monitor.troubles import trouble_notices, trouble_of
 from node_service.protocol.timing import Timing
 from node_service.result import Result, Traffic
 from node_service.wording import counted, listed
@@ -16,11 +18,12 @@ from node_service.wording import counted, listed
 SILENCE_S = 10.0
 """A living fleet holds a roll call every few seconds, and a very large one more seldom."""
 
-_MISSING: tuple[NodeState, ...] = ("absent", "offline", "stopped", "failed", "mismatched")
+_MISSING: tuple[NodeState, ...] = ("absent", "offline", "stopped", "failed", "mismatched", "withdrawn")
 _UNDER_WAY: tuple[NodeState, ...] = ("running", "computing", "waiting", "answered")
 _AS_A_CAUSE: dict[NodeState, str] = {
     "absent": "not started",
     "computing": "still computing",
+    "done": "still resting",
     "loading": "still loading",
     "mismatched": "set up differently",
     "ready": "rejoining",
@@ -32,12 +35,18 @@ def describe_nodes(roster: Roster, run: Run, reference: ReferenceOptimum | None)
     return [_describe(node, roster, run, reference) for node in roster.fleet.graph.nodes]
 
 
-def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: float) -> Summary:
+def summarize(
+    roster: Roster, run: Run, nodes: Sequence[NodeView], answer: AnswerView | None, silent_s: float
+) -> Summary:
+    is_standing = bool(roster.fleet.service.refit_every)
     if run.result:
-        return _summarize_result(run.result, len(nodes))
-    working = roster.working()
-    if not working:
-        return _summarize_idle(nodes)
+        if answer and answer.is_current and answer.is_stale:
+            return Summary("stalled", "The refit is overdue", "No node has begun it.")
+        return _summarize_result(run.result, len(nodes), is_standing)
+    if not roster.working():
+        if withdrawn := [node for node in nodes if node.state == "withdrawn"]:
+            return _held_up_by(withdrawn, "No node is at work.")
+        return _summarize_idle(nodes, has_answer=answer is not None)
     if silent_s > max(SILENCE_S, 2 * Timing(spec_of(roster.fleet)).away_s):
         detail = "Its nodes were at work when they last reported. They may have lost power or the broker."
         return Summary("stalled", "The fleet has gone silent", detail)
@@ -46,46 +55,48 @@ def summarize(roster: Roster, run: Run, nodes: Sequence[NodeView], silent_s: flo
     obstacle = printable(roster.obstacle)
     if run.tag is None and not any(node.state in _UNDER_WAY for node in members):
         late = [node for node in members if node.state != "ready"]
+        if is_standing and (troubled := [node for node in late if node.remedy]):
+            return _held_up_by(troubled, obstacle or _outlook(roster, troubled))
         headline = f"Gathering: {len(members) - len(late)} of {len(members)} nodes are ready"
         detail = f"Waiting for {_causes(late)}. {obstacle}".strip() if late else ""
         return Summary("gathering", headline, detail, tuple(node.name for node in late))
     if holdups := _holdups(members):
         if holdups[0].state == "computing" and 2 * len(holdups) > len(members):
             return Summary("running", "Running", "The nodes are busy with their own costs.")
-        names = tuple(node.name for node in holdups)
-        return Summary(
-            "stalled", f"Held up by {_causes(holdups)}", obstacle or _outlook(roster, holdups), names
-        )
+        return _held_up_by(holdups, obstacle or _outlook(roster, holdups))
     evicted = [node.name for node in nodes if node.state == "evicted"]
     return Summary("running", "Running", f"Going on without {listed(evicted)}." if evicted else "")
 
 
-def notices(roster: Roster, run: Run, reference: ReferenceOptimum | None) -> list[str]:
+def notices(
+    roster: Roster,
+    run: Run,
+    nodes: Sequence[NodeView],
+    answer: AnswerView | None,
+    reference: ReferenceOptimum | None,
+) -> list[str]:
     """What the operator should put right, or know about the answer."""
-    by_cause: dict[str, list[str]] = {}
-    for node, cause in sorted(roster.mismatches.items()):
-        by_cause.setdefault(cause, []).append(node)
-    found = [
-        f"{listed(nodes)} last ran with {cause}. Give the nodes and the monitor the same."
-        for cause, nodes in by_cause.items()
-    ]
+    found = list(trouble_notices(nodes, roster))
     if roster.strangers:
         strangers = listed([printable(name) for name in sorted(roster.strangers)])
         found.append(f"Not in this fleet file, but reporting under its name: {strangers}.")
-    if twins := [node for node, status in roster.working().items() if status.rival]:
-        found.append(f"Two processes run under one name: {listed(twins)}. Stop one of them.")
+    if twins := roster.twins():
+        found.append(
+            f"Two processes have run under one name: {listed(twins)}. Remove one of them; "
+            "if they are at two sites, give each site's fleet a name of its own."
+        )
     if reference and run.x and len(run.x) != len(reference.optimum):
         values, unknowns = counted(len(reference.optimum), "value"), counted(len(run.x), "unknown")
         found.append(f"The reference has {values} and the fleet has {unknowns}, so there is no e[k].")
-    return found + (run.result.warnings[:10] if run.result else [])
+    result = answer.result if answer else run.result
+    return found + (result.warnings[:10] if result else [])
 
 
 def _describe(node: str, roster: Roster, run: Run, reference: ReferenceOptimum | None) -> NodeView:
     report = roster.reports.get(node)
-    if report and _is_left_over(report, run) and not (run.result and node in run.result.nodes):
-        report = None
-    view = NodeView(node, *_state(node, report, roster, run))
-    if report is None:
+    is_left_over = report and _is_left_over(report, run) and not (run.result and node in run.result.nodes)
+    view = _view(node, report, bool(is_left_over), roster, run)
+    if report is None or is_left_over:
         return view
     status = report.status
     waiting_for = tuple(other for other in status.waiting_for if other in roster.fleet.graph.index)
@@ -110,28 +121,35 @@ def _is_left_over(report: Report, run: Run) -> bool:
     return report.status.state == "done" and report.status.tag != run.tag
 
 
-def _state(node: str, report: Report | None, roster: Roster, run: Run) -> tuple[NodeState, str]:
+def _view(node: str, report: Report | None, is_left_over: bool, roster: Roster, run: Run) -> NodeView:
+    """The node's state, with its cause and its remedy."""
+    is_standing = bool(roster.fleet.service.refit_every)
+    if is_left_over and not is_standing:  # its process has left; in a standing fleet it rests
+        report = None
+    trouble = trouble_of(node, report, roster)
+    if trouble and trouble.state != "mismatched" and not is_standing and (run.result or not report):
+        trouble = trouble._replace(remedy="")  # it is yet to be started, or no longer needed
     if node in (run.result.excluded if run.result else roster.evicted):
-        return "evicted", "its data is left out"
-    if node in roster.mismatches:
-        return "mismatched", roster.mismatches[node]
-    if report is None:
-        return "absent", "last seen in an earlier run" if node in roster.reports else ""
+        why = f" ({trouble.cause or trouble.state})" if trouble else ""
+        return NodeView(node, "evicted", f"its data is left out{why}", trouble.remedy if trouble else "")
+    if trouble and trouble.state == "failed" and run.result and not has_converged(run.result):
+        return NodeView(node, "failed")  # the headline gives the reason for all
+    if report is None and not (trouble and trouble.remedy):
+        return NodeView(node, "absent", "last seen in an earlier run" if is_left_over else "")
+    if trouble:
+        return NodeView(node, *trouble)
+    assert report
     status = report.status
-    if status.state == "failed":
-        # Once the run has ended, the headline gives the reason for all.
-        return "failed", printable(status.outcome.message) if status.outcome and not run.result else ""
-    if report.offline and status.state != "stopped":
-        return "offline", "disconnected"
-    if status.state == "done" and status.outcome and status.outcome.status != "converged":
-        return "failed", ""
-    if status.state in ("done", "stopped"):
-        return status.state, ""
-    if node in roster.away:
-        return "offline", "misses the roll call"
+    if status.state == "done":
+        has_failed = status.outcome and status.outcome.status != "converged" and not is_left_over
+        return NodeView(node, "failed" if has_failed else "done", "with an earlier fit" * is_left_over)
     if status.state == "waiting":
-        return "ready", ""
-    return "computing" if status.computing and status.state == "running" else status.state, ""
+        return NodeView(node, "ready")
+    return NodeView(node, "computing" if status.computing and status.state == "running" else status.state)
+
+
+def _held_up_by(holdups: Sequence[NodeView], detail: str) -> Summary:
+    return Summary("stalled", f"Held up by {_causes(holdups)}", detail, tuple(node.name for node in holdups))
 
 
 def _holdups(members: Sequence[NodeView]) -> list[NodeView]:
@@ -167,16 +185,21 @@ def _outlook(roster: Roster, holdups: Sequence[NodeView]) -> str:
     return "The fleet waits for every node. With evict_after in the fleet file it would go on."
 
 
-def _summarize_idle(nodes: Sequence[NodeView]) -> Summary:
+def _summarize_idle(nodes: Sequence[NodeView], has_answer: bool) -> Summary:
     if all(node.state == "absent" and not node.note for node in nodes):
         return Summary("idle", "Waiting for the fleet", "No node has reported to this broker yet.")
-    return Summary("idle", "No node is running", f"There is no complete answer: {_causes(nodes)}.")
+    lack = "The refit has no nodes" if has_answer else "There is no complete answer"
+    return Summary("idle", "No node is running", f"{lack}: {_causes(nodes)}.")
 
 
-def _summarize_result(result: Result, fleet_size: int) -> Summary:
-    if result.status != "converged":
-        return Summary("failed", f"No answer: {result.status.replace('_', ' ')}", result.message)
+def _summarize_result(result: Result, fleet_size: int, is_standing: bool) -> Summary:
+    if not has_converged(result):
+        what = "The last fit failed" if is_standing else "No answer"
+        return Summary("failed", f"{what}: {result.status.replace('_', ' ')}", result.message)
+    headline = f"Converged in {counted(result.steps, 'step')}"
+    if not result.x:
+        return Summary("converged", f"{headline}, but the monitor has no x", result.message)
     detail = f"{counted(fleet_size - len(result.excluded), 'node')} agreed in {result.seconds:.2f} s."
     if result.excluded:
         detail += f" The data of {listed(result.excluded)} is not in the answer."
-    return Summary("converged", f"Converged in {counted(result.steps, 'step')}", detail)
+    return Summary("converged", headline, detail)

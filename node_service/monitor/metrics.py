@@ -21,6 +21,7 @@ class _Collector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from self._of_the_fleet()
+        yield from self._of_the_answer()
         yield from self._of_each_node()
 
     def _of_the_fleet(self) -> Iterator[Metric]:
@@ -38,6 +39,16 @@ class _Collector(Collector):
             yield self._family(name, meaning, (), {(): value})
         phases = {(phase,): phase == fleet.summary.phase for phase in get_args(Phase)}
         yield self._family("phase", "1 for the phase that the fleet is in", ("phase",), phases)
+
+    def _of_the_answer(self) -> Iterator[Metric]:
+        if answer := self.snapshot.answer:
+            for name, meaning, value in (
+                ("age_seconds", "The time since the last fit that converged", answer.age),
+                ("age_is_lower_bound", "1 if the answer may be older than that", answer.age_is_lower_bound),
+                ("stale", "1 if a later fit has failed, or is overdue", answer.is_stale),
+                ("excluded_nodes", "Nodes whose data is not in the answer", len(answer.result.excluded)),
+            ):
+                yield self._family(f"answer_{name}", meaning, (), {(): value})
 
     def _of_each_node(self) -> Iterator[Metric]:
         nodes, holdups = self.snapshot.nodes, set(self.snapshot.summary.holdups)

@@ -1,62 +1,53 @@
 """A run's result, put together from the last statuses of its nodes."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import cast, get_args
 
 from node_service.monitor.text import printable
-from node_service.protocol.messages import Outcome, Status
+from node_service.protocol.messages import Outcome, PreviousAnswer, Status
 from node_service.result import Result, Traffic, Verdict
 from node_service.wording import listed
 
-
-def complete_set(
-    finals: Mapping[str, Status], nodes: Sequence[str], lost: Collection[str]
-) -> dict[str, Status] | None:
-    """The "done" statuses that share one answer, once no more of them can be expected.
-
-    A node says "done" only when every member has held the answer, so a `lost` one need not confirm it.
-    """
-    groups: dict[int, dict[str, Status]] = {}
-    for node in nodes:
-        if node in finals:
-            groups.setdefault(finals[node].answer, {})[node] = finals[node]
-    for group in groups.values():
-        outcome = next((status.outcome for status in group.values() if status.outcome), None)
-        if outcome and group.keys() >= set(nodes).difference(outcome.excluded, lost):
-            return group
-    return None
+_NO_X = (
+    "the fleet converged, but its x is too long for the messages that reach the monitor; "
+    "each node has it in its result.json"
+)
 
 
 def fullest_status(group: Mapping[str, Status]) -> Status:
-    """The coordinator's status, which has the names and the trace; failing that, any."""
-    return max(group.values(), key=lambda status: (status.outcome is not None, status.names is not None))
+    """The coordinator's status, which has the names and the trace; failing that, any that has x."""
+    return max(group.values(), key=lambda own: (bool(own.outcome), bool(own.x), own.names is not None))
+
+
+def has_converged(result: Result) -> bool:
+    """Whether the fleet has an answer, even if the monitor lacks its x."""
+    return result.status == "converged" or result.message == _NO_X
 
 
 def answer_of(group: Mapping[str, Status], nodes: Sequence[str], names: Sequence[str]) -> Result:
-    """The result of a `complete_set`. `names` serve if the coordinator's last status has none."""
+    """The result of an `Ending`. `names` serve if the coordinator's last status has none."""
     status = fullest_status(group)
     outcomes = [own.outcome for own in group.values() if own.outcome]
-    outcome, x = status.outcome or outcomes[0], status.x or []
+    outcome = status.outcome or outcomes[0]
     warnings = list(dict.fromkeys(printable(warning) for own in outcomes for warning in own.warnings))
     if unheard := [node for node in nodes if node not in group and node not in outcome.excluded]:
         warnings.append(
             f"{listed(unheard)} had the answer and then went offline; the totals lack their traffic"
         )
-    return Result(
-        status=_verdict(outcome),
-        names=labels([printable(name) for name in status.names or names], len(x)),
-        x=x,
-        error_bound=outcome.error_bound,
-        certified=outcome.certified,
-        steps=status.step,
-        nodes={node: {**own.extra, "x": own.x or []} for node, own in group.items()},
-        excluded=[printable(node) for node in outcome.excluded],
+    return replace(
+        _result(outcome, status.names or names, status.x or [], status.step),
+        nodes={node: {**own.extra, "x": own.x or status.x or []} for node, own in group.items()},
         traffic=_total(own.sent for own in group.values()),
         telemetry=_total(own.telemetry for own in group.values()),
         seconds=max(own.seconds or 0.0 for own in group.values()),
-        message=printable(outcome.message),
         warnings=warnings,
     )
+
+
+def previous_result(previous: PreviousAnswer) -> Result:
+    """As much of an earlier result as the coordinator repeats."""
+    return _result(previous.outcome, previous.names or [], previous.x or [], previous.step)
 
 
 def failure_of(node: str, outcome: Outcome | None, latest: Collection[Status]) -> Result:
@@ -76,6 +67,22 @@ def failure_of(node: str, outcome: Outcome | None, latest: Collection[Status]) -
 def labels(names: Sequence[str], unknowns: int) -> list[str]:
     """The reported names if there is one for each unknown, else x0, x1, …"""
     return list(names) if len(names) == unknowns else [f"x{position}" for position in range(unknowns)]
+
+
+def _result(outcome: Outcome, names: Sequence[str], x: list[float], steps: int) -> Result:
+    # Programs take the x of a converged result for the answer, so an empty one must not pass for that.
+    lacks_x = outcome.status == "converged" and not x
+    return Result(
+        status="failed" if lacks_x else _verdict(outcome),
+        names=labels([printable(name) for name in names], len(x)),
+        x=x,
+        error_bound=outcome.error_bound,
+        certified=outcome.certified,
+        steps=steps,
+        excluded=[printable(node) for node in outcome.excluded],
+        message=_NO_X if lacks_x else printable(outcome.message),
+        warnings=[printable(warning) for warning in outcome.warnings],
+    )
 
 
 def _total(readings: Iterable[tuple[int, int, int]]) -> Traffic:

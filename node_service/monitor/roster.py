@@ -27,6 +27,10 @@ class Report:
     def at_work(self) -> bool:
         return self.status.is_live and not self.offline
 
+    def leads_up_to(self, status: Status) -> bool:
+        """Whether the monitor has followed the node up to this status, and so knows it to be new."""
+        return self.at_work and self.status.id == status.id
+
 
 class Roster:
     def __init__(self, fleet: Fleet) -> None:
@@ -37,8 +41,12 @@ class Roster:
         self.strangers: set[str] = set()
         """Names that are at work under our topics and are not in our fleet file."""
         self.away: frozenset[str] = frozenset()
+        self.reasons: dict[str, str] = {}
+        """Why some of those are away."""
         self.evicted: frozenset[str] = frozenset()
         self.obstacle = ""
+        self._twins: frozenset[str] = frozenset()
+        self._caller: int | None = None
 
     def hear_status(self, node: str, payload: bytes, now: float) -> Status | None:
         """File a status, and return it if it is news about our own fleet. Raises BadMessage."""
@@ -50,6 +58,8 @@ class Roster:
             return None
         known = self.reports.get(node)
         if status.state == "offline":
+            if known and _is_of_another_process(status, known.status):
+                return None
             self.mismatches.pop(node, None)
             self.reports[node] = replace(known or Report(status, now), offline=True)
             return status if known and known.at_work else None
@@ -72,8 +82,14 @@ class Roster:
         if node not in self.fleet.graph.index or call.fleet != self.fleet.digest:
             return None
         if call.state in ("gathering", "running"):
-            self.away = frozenset(call.away).intersection(self.fleet.graph.nodes)
-            self.evicted = frozenset(call.evicted).intersection(self.fleet.graph.nodes)
+            nodes = self.fleet.graph.nodes
+            # A coordinator's first call names everyone else, since it has heard no one yet.
+            if call.id == self._caller or len(call.away) < len(nodes) - 1:
+                self.away = frozenset(call.away).intersection(nodes)
+                self.reasons = {name: call.reasons[name] for name in self.away if name in call.reasons}
+                self._twins = frozenset(call.twins).intersection(nodes)
+            self._caller = call.id
+            self.evicted = frozenset(call.evicted).intersection(nodes)
             self.obstacle = call.obstacle
         return call
 
@@ -84,19 +100,39 @@ class Roster:
         self.strangers.discard(node)
 
     def forget_roll_call(self) -> None:
-        self.away = self.evicted = frozenset()
-        self.obstacle = ""
+        """A new run begins. In a standing fleet, whoever was away still is until it is heard."""
+        self.evicted, self.obstacle = frozenset(), ""
+        if not self.fleet.service.refit_every:
+            self.away = self._twins = frozenset()
 
     def doubt_everyone(self) -> None:
         """A broker that went down sent no wills, so each node counts as offline until it is heard again."""
         for node, report in self.reports.items():
-            self.reports[node] = replace(report, offline=report.offline or report.at_work)
+            status = report.status
+            rests = status.state == "done" and self.fleet.service.refit_every
+            if status.is_live or status.withdrawn or rests:
+                self.reports[node] = replace(report, offline=True)
         self.strangers.clear()
 
     def working(self) -> dict[str, Status]:
         """The nodes that are connected and have not ended, as far as anyone can tell."""
         reports = self.reports.items()
         return {node: report.status for node, report in reports if report.at_work and node not in self.away}
+
+    def resting(self) -> set[tuple[str, int]]:
+        """The name and `id` of each node that is done, and has not been missed since."""
+        return {
+            (node, report.status.id)
+            for node, report in self.reports.items()
+            if report.status.state == "done" and not report.offline and node not in self.away
+        }
+
+    def twins(self) -> list[str]:
+        """The names under which a second process runs, or has run."""
+        told = {
+            node for node, report in self.reports.items() if report.status.rival or report.status.had_twin
+        }
+        return sorted(told | self._twins)
 
     def lost(self) -> set[str]:
         """The nodes whose last word is their will."""
@@ -119,3 +155,8 @@ class Roster:
             self.strangers.discard(name)
         elif len(self.strangers) < _MOST_STRANGERS:
             self.strangers.add(name)
+
+
+def _is_of_another_process(will: Status, known: Status) -> bool:
+    """The will of a twin or a predecessor says nothing about the process that was heard last."""
+    return will.process != 0 and will.process != (known.process or known.id)

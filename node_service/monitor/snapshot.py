@@ -19,6 +19,7 @@ NodeState = Literal[
     "offline",
     "evicted",
     "mismatched",
+    "withdrawn",
 ]
 Phase = Literal["connecting", "idle", "gathering", "running", "stalled", "converged", "failed"]
 
@@ -45,6 +46,8 @@ class NodeView:
     state: NodeState
     note: str = ""
     """Why it is in that state, in a few words."""
+    remedy: str = ""
+    """What the operator can do, if the node is in trouble."""
     waiting_for: tuple[str, ...] = ()
     step: int = 0
     error: float | None = None
@@ -64,6 +67,24 @@ class Summary:
     detail: str = ""
     holdups: tuple[str, ...] = ()
     """The nodes that the others are waiting for."""
+
+
+@dataclass(frozen=True)
+class AnswerView:
+    """The last fit that converged."""
+
+    result: Result
+    """If its x did not reach the monitor, the status is "failed" and the message says so."""
+    unknowns: int
+    outputs: dict[str, float]
+    age: int
+    """In seconds."""
+    age_is_lower_bound: bool
+    """The monitor did not see it come, and no node has told it when that was."""
+    is_current: bool
+    """No later run has begun."""
+    is_stale: bool
+    """A later fit has failed, or is overdue."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +108,9 @@ class Snapshot:
     traffic: Traffic
     result: Result | None
     """How the present run ended. None again as soon as the next one begins."""
+    is_standing: bool
+    answer: AnswerView | None
+    """A standing fleet's stays until the next, whatever becomes of the runs between them."""
     runs: int
     """How many ends of runs this monitor has seen."""
     malformed: int

@@ -1,4 +1,4 @@
-"""The fleet on standard error: a live panel on a terminal, and plain lines anywhere else."""
+"""The fleet as a live panel on a terminal."""
 
 import math
 from collections import Counter
@@ -11,20 +11,20 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from node_service.monitor.snapshot import NodeView, Snapshot
+from node_service.monitor.lines import answer_line, progress_line
+from node_service.monitor.snapshot import AnswerView, NodeView, Snapshot
 from node_service.wording import counted
 
 View = Callable[[Snapshot, float], None]
 """Shows a snapshot, given the time."""
 
-_LINE_EVERY_S = 1.0
 _BARS = "▁▂▃▄▅▆▇█"
 _COLORS = {
     "green": ("converged", "answered", "done"),
     "blue": ("running",),
     "cyan": ("gathering", "loading", "ready"),
     "yellow": ("stalled", "waiting", "computing", "connecting"),
-    "red": ("failed", "offline", "stopped", "mismatched"),
+    "red": ("failed", "offline", "stopped", "mismatched", "withdrawn"),
     "magenta": ("evicted",),
     "dim": ("idle", "absent"),
 }
@@ -32,47 +32,10 @@ _STYLES = {state: color for color, states in _COLORS.items() for state in states
 
 
 @contextmanager
-def terminal_view(console: Console) -> Iterator[View]:
-    if not console.is_interactive:
-        yield PlainLines(lambda line: console.out(line, highlight=False))
-        return
+def live_view(console: Console) -> Iterator[View]:
     # Standard output is left alone, since the result may be on its way to a file or a pipe.
     with Live(console=console, auto_refresh=False, redirect_stdout=False, transient=True) as live:
         yield lambda snapshot, _: live.update(panel(snapshot, console.width, console.height), refresh=True)
-
-
-class PlainLines:
-    """For logs: a line when the state changes, and one a second at most while the steps advance."""
-
-    def __init__(self, write: Callable[[str], None]) -> None:
-        self._write = write
-        self._news: list[str] = []
-        self._progress = ""
-        self._progress_at = -math.inf
-
-    def __call__(self, snapshot: Snapshot, now: float) -> None:
-        summary = snapshot.summary
-        progress = progress_line(snapshot)
-        is_due = now >= self._progress_at + _LINE_EVERY_S or snapshot.result
-        if snapshot.step and progress != self._progress and is_due:
-            self._write(progress)
-            self._progress, self._progress_at = progress, now
-        news = [f"{summary.headline}. {summary.detail}".strip(), *snapshot.notices]
-        for line in news:
-            if line not in self._news:
-                self._write(line)
-        self._news = news
-
-
-def progress_line(snapshot: Snapshot) -> str:
-    measures = {
-        "e[k]": snapshot.error,
-        "error bound": snapshot.bound,
-        "gradient norm": snapshot.gradient,
-        "Δ": snapshot.delta,
-    }
-    known = [f"{label} {value:.2e}" for label, value in measures.items() if value is not None]
-    return "  ".join([f"step {snapshot.step}", *known, counted(snapshot.zooms, "zoom")])
 
 
 def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
@@ -81,16 +44,21 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
     head = [
         Text.assemble((f"{snapshot.fleet}  ", "bold"), (summary.headline, f"bold {_STYLES[summary.phase]}")),
         *([Text(summary.detail)] if summary.detail else []),
+        *([_answer(snapshot.answer)] if snapshot.is_standing and snapshot.answer else []),
         *(Text(notice, "yellow") for notice in snapshot.notices),
         *([Text(progress_line(snapshot)), _sparkline(snapshot, width)] if snapshot.step else []),
         Text("  ").join(Text(f"{count} {state}", _STYLES[state]) for state, count in states.items()),
         Text(f"{counted(traffic.messages, 'message')}, {counted(traffic.payload_bytes, 'byte')}", "dim"),
         Text(),
     ]
-    rows = max(height - len(head) - 3, 1)
+    rows = max(height - sum(math.ceil(len(line) / width) or 1 for line in head) - 3, 1)
     if len(snapshot.nodes) <= rows:
         return Group(*head, _table(snapshot.nodes))
     return Group(*head, _name_grid(snapshot, width, rows))
+
+
+def _answer(answer: AnswerView) -> Text:
+    return Text(answer_line(answer), "yellow" if answer.is_stale else "green")
 
 
 def _sparkline(snapshot: Snapshot, width: int) -> Text:

@@ -3,12 +3,14 @@
 import asyncio
 import time
 from collections.abc import AsyncGenerator
+from contextlib import nullcontext
 
 from rich.console import Console
 
 from node_service.monitor.aggregator import Aggregator
+from node_service.monitor.lines import PlainLines
 from node_service.monitor.subscriber import subscribe
-from node_service.monitor.terminal import terminal_view
+from node_service.monitor.terminal import View, live_view
 from node_service.mqtt.endpoint import Endpoint
 from node_service.result import Result
 
@@ -18,9 +20,13 @@ _REFRESH_S = 0.25
 async def watch(aggregator: Aggregator, endpoint: Endpoint) -> AsyncGenerator[Result]:
     """Show the fleet and yield the result of each run. The screen is the caller's until it asks for more."""
     subscriber = asyncio.create_task(subscribe(endpoint, aggregator))
+    console = Console(stderr=True)
+    lines = PlainLines(lambda line: console.out(line, highlight=False))
     try:
         while True:
-            for result in await _show_until_a_run_ends(aggregator, subscriber):
+            with live_view(console) if console.is_interactive else nullcontext(lines) as show:
+                results = await _show_until_a_run_ends(aggregator, subscriber, show)
+            for result in results:
                 yield result
     finally:
         # On Python 3.11, aiomqtt can swallow a cancellation that meets a message.
@@ -28,13 +34,14 @@ async def watch(aggregator: Aggregator, endpoint: Endpoint) -> AsyncGenerator[Re
             await asyncio.wait([subscriber], timeout=_REFRESH_S)
 
 
-async def _show_until_a_run_ends(aggregator: Aggregator, subscriber: asyncio.Task[None]) -> list[Result]:
-    with terminal_view(Console(stderr=True)) as show:
-        while True:
-            await asyncio.wait([subscriber], timeout=_REFRESH_S)
-            if subscriber.done():
-                subscriber.result()  # it only ever ends by raising
-            now = time.monotonic()
-            if results := aggregator.take_results(now):
-                return results
-            show(aggregator.snapshot(now), now)
+async def _show_until_a_run_ends(
+    aggregator: Aggregator, subscriber: asyncio.Task[None], show: View
+) -> list[Result]:
+    while True:
+        await asyncio.wait([subscriber], timeout=_REFRESH_S)
+        if subscriber.done():
+            subscriber.result()  # it only ever ends by raising
+        now = time.monotonic()
+        if results := aggregator.take_results(now):
+            return results
+        show(aggregator.snapshot(now), now)

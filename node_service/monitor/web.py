@@ -21,7 +21,8 @@ from node_service.monitor.aggregator import Aggregator
 from node_service.monitor.export import history_csv
 from node_service.monitor.layout import positions
 from node_service.monitor.metrics import exposition
-from node_service.monitor.snapshot import Snapshot
+from node_service.monitor.snapshot import AnswerView, Snapshot, Summary
+from node_service.monitor.text import age_of
 from node_service.solvers import METHODS
 
 _STATIC = Path(__file__).with_name("static")
@@ -110,9 +111,11 @@ class _Routes:
 
     async def result(self, _: web.Request) -> web.Response:
         snapshot = self._snapshot()
-        if snapshot.result is None:
-            return web.json_response({"error": f"no result yet: {snapshot.summary.headline}"}, status=404)
-        return web.json_response(snapshot.result.to_dict())
+        if snapshot.is_standing and snapshot.answer:
+            return web.json_response(_dated(snapshot.answer, snapshot.summary))
+        if result := self._aggregator.last_result:
+            return web.json_response(result.to_dict())
+        return web.json_response({"error": f"no result yet: {snapshot.summary.headline}"}, status=404)
 
     async def history(self, _: web.Request) -> web.Response:
         return web.Response(text=history_csv(self._snapshot()), content_type="text/csv")
@@ -129,11 +132,24 @@ class _Routes:
         return self._aggregator.snapshot(monotonic())
 
 
+def _dated(answer: AnswerView, summary: Summary) -> dict[str, object]:
+    """A result that says how old it is. It warns too, for programs that know only a result's own keys."""
+    result = answer.result
+    if answer.is_stale:
+        warning = f"this answer is stale, {age_of(answer)}. {summary.headline}. {summary.detail}".strip()
+        result = replace(result, warnings=[*result.warnings, warning])
+    dating = {"age": answer.age, "age_is_lower_bound": answer.age_is_lower_bound, "is_stale": answer.is_stale}
+    return result.to_dict() | dating
+
+
 def _for_the_page(snapshot: Snapshot) -> bytes:
     """The page asks twice a second, so what is long and not drawn is left to the downloads."""
-    shown = slice(_MOST_UNKNOWNS_SHOWN)
+    shown, answer = slice(_MOST_UNKNOWNS_SHOWN), snapshot.answer
+    if answer:
+        result = replace(answer.result, names=answer.result.names[shown], x=answer.result.x[shown], nodes={})
+        answer = replace(answer, result=result)
     return pydantic_core.to_json(
-        replace(snapshot, names=snapshot.names[shown], x=snapshot.x[shown]),
+        replace(snapshot, names=snapshot.names[shown], x=snapshot.x[shown], answer=answer),
         exclude={"history": {"__all__": {"x"}}, "result": {"names", "x", "nodes"}},
     )
 

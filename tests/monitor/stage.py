@@ -16,6 +16,10 @@ def make_fleet(problem=QUADRATIC, **sections):
     return Fleet.model_validate({"network": network, "problem": problem, **sections})
 
 
+def standing_fleet(problem=QUADRATIC, **service):
+    return make_fleet(problem, service={"refit_every": 60, **service})
+
+
 def trace(*xs, first=1, delta=0.1):
     return [Point(step=step, delta=delta, x=[x]) for step, x in enumerate(xs, first)]
 
@@ -63,6 +67,17 @@ class Stage:
             is_coordinator = node == self.fleet.graph.nodes[0]
             own = {"names": list(names), "seconds": 1.5} if is_coordinator else {}
             self.status(node, "done", **common | own | fields)
+
+    def withdraw(self, node, message, **fields):
+        outcome = Outcome(status="bad_input", message=f"{node}: {message}")
+        self.status(node, "failed", withdrawn=True, outcome=outcome, **fields)
+
+    def fit(self, run, nodes=None, **fields):
+        """A whole run that converges."""
+        for state in ("loading", "waiting", "running", "answered"):
+            for node in nodes or self.fleet.graph.nodes:
+                self.status(node, state, run)
+        self.finish(nodes, run=run, **fields)
 
     def will(self, node):
         self.publish(self.topics.status(node), WILL)

@@ -9,8 +9,8 @@ from node_service.monitor.diagnosis import SILENCE_S
 from node_service.monitor.export import history_csv
 from node_service.monitor.metrics import exposition
 from node_service.monitor.terminal import panel
-from node_service.protocol.messages import Outcome, Point
-from tests.monitor.stage import NODES, Stage
+from node_service.protocol.messages import Outcome, Point, PreviousAnswer
+from tests.monitor.stage import NODES, Stage, make_fleet, standing_fleet
 
 
 def test_gathering_names_who_is_missing(stage):
@@ -106,7 +106,9 @@ few = st.integers(0, 2)
 vectors = st.none() | st.lists(numbers, max_size=2)
 names = st.lists(st.sampled_from([*NODES, "stranger"]), max_size=4)
 points = st.builds(Point, step=st.integers(0, 2**52), delta=numbers, bound=st.none() | numbers, x=vectors)
-outcomes = st.none() | st.builds(Outcome, status=st.sampled_from(["converged", "?"]), excluded=names)
+outcomes = st.builds(Outcome, status=st.sampled_from(["converged", "?"]), excluded=names)
+ages = st.floats(0, allow_infinity=False)
+previous_answers = st.builds(PreviousAnswer, answer=few, age=ages, outcome=outcomes, names=names, x=vectors)
 statuses = st.fixed_dictionaries(
     {
         "node": st.sampled_from(NODES),
@@ -114,16 +116,18 @@ statuses = st.fixed_dictionaries(
         **dict.fromkeys(["run", "epoch", "step"], few),
         **dict.fromkeys(["names", "waiting_for"], names),
         "x": vectors,
-        "outcome": outcomes,
+        "withdrawn": st.booleans(),
+        "previous": st.none() | previous_answers,
+        "outcome": st.none() | outcomes,
         "trace": st.lists(points, max_size=2),
     }
 )
 
 
 @settings(max_examples=60)
-@given(st.lists(st.tuples(statuses, names), max_size=8))
-def test_well_formed_nonsense_breaks_no_view(script):
-    stage = Stage().settle()
+@given(st.lists(st.tuples(statuses, names), max_size=8), st.booleans())
+def test_well_formed_nonsense_breaks_no_view(script, is_standing):
+    stage = Stage(standing_fleet() if is_standing else make_fleet()).settle()
     for status, evicted in script:
         stage.status(**status)
         stage.call(away=evicted, evicted=evicted)

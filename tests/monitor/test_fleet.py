@@ -40,7 +40,9 @@ def test_an_early_and_a_late_monitor_see_what_the_nodes_did():
     fleet = watched()
     early = at_the_end(fleet)
     fleet.monitor = fleet.add_monitor("late")
-    assert fleet.wait(1) == early
+    late = fleet.wait(1)
+    assert replace(late, answer=None) == replace(early, answer=None)
+    assert (early.answer.age_is_lower_bound, late.answer.age_is_lower_bound) == (False, True)
     assert essentials(early.result) == essentials(fleet.outcome)
     steps = fleet.outcome.history
     assert [sample.x for sample in early.history] == [pytest.approx(step.x) for step in steps]

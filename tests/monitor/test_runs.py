@@ -159,6 +159,20 @@ def test_a_run_that_diverged_is_no_answer(running):
     assert running.results()[0].exit_code == 3
 
 
+def test_an_answer_that_came_without_its_x_is_not_passed_off_with_an_empty_or_an_earlier_one(running):
+    running.finish(x=[])
+    (result,) = running.results()
+    assert (result.exit_code, result.x, running.snapshot.x) == (3, [], [])
+    assert "each node has it in its result.json" in result.message
+    assert running.summary.headline == "Converged in 3 steps, but the monitor has no x"
+
+
+def test_one_status_with_x_is_enough(running):
+    running.finish("ab", x=[])
+    running.finish("c")
+    assert [(result.status, result.x) for result in running.results()] == [("converged", [4.0])]
+
+
 def test_a_deleted_status_is_forgotten(running):
     running.publish(running.topics.status("c"), b"")
     assert running.states == ["running", "running", "absent"]

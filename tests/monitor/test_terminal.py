@@ -1,6 +1,7 @@
 from rich.console import Console
 
-from node_service.monitor.terminal import PlainLines, panel
+from node_service.monitor.lines import PlainLines
+from node_service.monitor.terminal import panel
 from tests.monitor.stage import LINEAR, Stage, make_fleet, trace
 
 
@@ -26,6 +27,7 @@ def test_plain_lines_tell_each_change_once_and_progress_sparingly(running):
         "Running.",
         "step 3  e[k] 3.06e-01  Δ 1.00e-02  1 zoom",
         "Held up by c (offline)",
+        "c is offline: disconnected",
     ]
 
 

@@ -23,12 +23,41 @@ async def client(running, monkeypatch):
         yield session
 
 
+async def metrics_of(client):
+    families = text_string_to_metric_families(await (await client.get("/metrics")).text())
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+
 async def test_the_result_is_served_only_while_it_is_the_current_one(running, client):
     assert (await client.get("/result.json")).status == 404
     running.finish()
     assert [Result.from_dict(await (await client.get("/result.json")).json())] == running.results()
     running.status("a", "loading", run=2)
     assert (await client.get("/result.json")).status == 404
+
+
+async def test_a_standing_fleets_last_answer_is_always_served_and_says_when_it_is_stale(resting, monkeypatch):
+    monkeypatch.setattr("node_service.monitor.web.monotonic", lambda: resting.now)
+    async with serving(resting.monitor, "127.0.0.1", 0) as url, aiohttp.ClientSession(url) as client:
+
+        async def served():
+            result = await (await client.get("/result.json")).json()
+            state, metrics = await (await client.get("/state.json")).json(), await metrics_of(client)
+            assert Result.from_dict(result).x == state["answer"]["result"]["x"]
+            assert metrics["zoomq_answer_age_seconds", "fleet"] == state["answer"]["age"] == result["age"]
+            assert metrics["zoomq_answer_stale", "fleet"] == result["is_stale"] == bool(result["warnings"])
+            return result["x"], result["age"], result["warnings"]
+
+        resting.now += 60.5
+        resting.everyone("waiting", run=2)
+        assert await served() == ([4.0], 60, [])
+        resting.now += 120
+        resting.withdraw("c", "c.csv is empty", run=2)
+        x, age, (warning,) = await served()
+        assert (x, age) == ([4.0], 180)
+        assert warning.startswith("this answer is stale, 3 min old. Held up by c (withdrawn).")
+        resting.fit(3, x=[5.0])
+        assert await served() == ([5.0], 0, [])
 
 
 async def test_an_unchanged_state_is_not_sent_again(running, client):
@@ -52,14 +81,14 @@ async def test_names_stay_text_in_the_csv(running, client, name, cell):
 
 async def test_metrics_have_a_series_for_each_node_and_none_for_the_unknown(running, client):
     running.will("c")
-    families = text_string_to_metric_families(await (await client.get("/metrics")).text())
-    values = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    values = await metrics_of(client)
     assert values["zoomq_step", "fleet"] == 2
     assert values["zoomq_phase", "fleet", "stalled"] == 1
     assert values["zoomq_node_state", "fleet", "c", "offline"] == 1
     assert [values["zoomq_node_holding_up", "fleet", node] for node in "abc"] == [0, 0, 1]
     assert values["zoomq_node_payload_bytes_total", "fleet", "a"] == 20
     assert ("zoomq_error_bound", "fleet") not in values
+    assert ("zoomq_answer_age_seconds", "fleet") not in values
 
 
 async def test_health_follows_the_broker(running, client):

@@ -1,6 +1,7 @@
 // Numbers for people. What is not known shows as a dash.
 
 const UNKNOWN = "–";
+const AGE_UNITS = [[86_400, "days"], [3600, "h"], [60, "min"]];
 
 export const whole = (number) => number.toLocaleString("en");
 
@@ -18,4 +19,10 @@ export const precise = (number) => number.toPrecision(7).replace(/^-/, "−");
 export function bytes(number) {
   const power = Math.min(Math.floor(Math.log10(number || 1) / 3), 4);
   return `${(number / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+/** As in "at least 3 min old". It rounds down, so a lower bound stays one. */
+export function ageOf({ age, age_is_lower_bound }) {
+  const [size, unit] = AGE_UNITS.find(([size]) => age >= 2 * size) ?? [1, "s"];
+  return `${age_is_lower_bound ? "at least " : ""}${Math.floor(age / size)} ${unit} old`;
 }

@@ -11,6 +11,7 @@ const PATIENCE_MS = 10_000;
 
 let graph = null;
 let shown = null;
+let drawn = null;
 
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
@@ -20,8 +21,12 @@ async function get(path) {
 
 function show(state) {
   showOverview(state);
-  showNodes(state);
   showCoefficients(state);
+  // The answer's age changes each second. Drawing the rest again would close whatever the pointer has opened.
+  const rest = JSON.stringify({ ...state, answer: state.answer && { ...state.answer, age: 0 } });
+  if (rest === drawn) return;
+  drawn = rest;
+  showNodes(state);
   graph.show(state);
   drawChart(state);
 }
@@ -36,7 +41,7 @@ async function refresh() {
     }
     latest = await get("state.json");
   } catch {
-    shown = null; // the monitor may come back with another fleet
+    shown = drawn = null; // the monitor may come back with another fleet
     showUnreachable();
     return;
   }

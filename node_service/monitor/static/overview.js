@@ -1,7 +1,7 @@
 // The top of the page: the fleet's name, how it is doing, and its key figures.
 
 import { byId, html, setText, update } from "./dom.js";
-import { bytes, counted, scientific, whole } from "./format.js";
+import { ageOf, bytes, counted, scientific, whole } from "./format.js";
 
 const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "done"];
 
@@ -15,10 +15,11 @@ export function showOverview(state) {
   const { phase, headline, detail } = state.summary;
   showSummary(phase, headline, detail, { stale: !state.connected });
   document.title = `${headline} · ${state.fleet} · ZoomQ`;
+  showLastAnswer(state);
   update(byId("notices"), state.notices.map((notice) => html("li", {}, notice)));
   update(byId("figures"), figures(state).map(card));
   offer("history-link", "history.csv", state.history.length > 0);
-  offer("result-link", "result.json", state.result !== null);
+  offer("result-link", "result.json", state.result !== null || (state.is_standing && (state.answer !== null || state.runs > 0)));
 }
 
 export function showUnreachable() {
@@ -31,6 +32,21 @@ function showSummary(phase, headline, detail, { stale }) {
   setText("headline", headline);
   setText("detail", detail);
   document.body.classList.toggle("stale", stale);
+}
+
+function showLastAnswer({ answer, is_standing }) {
+  const banner = byId("last-answer");
+  banner.hidden = !(is_standing && answer);
+  if (banner.hidden) return;
+  const { excluded } = answer.result;
+  const remarks = [
+    answer.is_stale && "It is stale: a later fit has failed or is overdue.",
+    answer.age_is_lower_bound && "It came while the monitor was away.",
+    excluded.length && !answer.is_current && `It lacks the data of ${counted(excluded.length, "node")}.`,
+  ];
+  banner.dataset.state = answer.is_stale ? "stalled" : "converged";
+  setText("answer-age", `The last answer is ${ageOf(answer)}`);
+  setText("answer-remark", remarks.filter(Boolean).join(" "));
 }
 
 function figures(state) {

@@ -1,19 +1,22 @@
 // The table of nodes and the table of coefficients.
 
 import { byId, html, setText, update } from "./dom.js";
-import { bytes, precise, scientific, whole } from "./format.js";
+import { ageOf, bytes, precise, scientific, whole } from "./format.js";
 
-const TROUBLE = ["failed", "mismatched", "offline", "stopped", "evicted"];
+const TROUBLE = ["failed", "mismatched", "offline", "stopped", "evicted", "withdrawn"];
 
-export function showNodes({ nodes, summary, error }) {
+export function showNodes({ nodes, summary, error, answer }) {
   const columns = [
     ["Step", (node) => whole(node.step)],
     error === null ? ["Bound", (node) => scientific(node.bound)] : ["Error", (node) => scientific(node.error)],
     ["Messages", (node) => whole(node.sent.messages)],
     ["Payload", (node) => bytes(node.sent.payload_bytes)],
   ];
-  if (nodes.some((node) => node.output !== null)) {
-    columns.push(["Output", (node) => (node.output === null ? "" : precise(node.output))]);
+  const outputs = new Map(Object.entries(answer?.outputs ?? {}));
+  const output = (node) => (answer ? (outputs.get(node.name) ?? null) : node.output);
+  if (nodes.some((node) => output(node) !== null)) {
+    const heading = answer && !answer.is_current ? "Last output" : "Output";
+    columns.push([heading, (node) => (output(node) === null ? "" : precise(output(node)))]);
   }
   const headings = ["Node", "State", ...columns.map(([heading]) => heading)];
   update(document.querySelector("#nodes thead"), [html("tr", {}, ...headings.map((text) => html("th", {}, text)))]);
@@ -26,11 +29,12 @@ export function showNodes({ nodes, summary, error }) {
 }
 
 function nodeRow(node, columns) {
+  const note = { class: "quiet", title: node.remedy };
   return html(
     "tr",
     { "data-node": node.name, "data-state": node.state },
     html("th", { scope: "row" }, node.name),
-    html("td", {}, html("span", { class: "state" }, node.state), html("span", { class: "quiet" }, node.note)),
+    html("td", {}, html("span", { class: "state" }, node.state), html("span", note, node.note)),
     ...columns.map(([, text]) => html("td", {}, text(node))),
   );
 }
@@ -40,15 +44,19 @@ function accuracy({ error_bound, certified }) {
   return `${certified ? "proven" : "estimated"} to lie within ${scientific(error_bound)} of the optimum`;
 }
 
-export function showCoefficients({ names, x, unknowns, result }) {
-  const isAnswer = result?.status === "converged";
+export function showCoefficients(state) {
+  // A standing fleet's last answer stays in view while the next is worked out. The chart shows that one.
+  const { answer } = state;
+  const { names, x, unknowns, result } = answer ? { ...answer.result, ...answer } : state;
   const remarks = [
-    x.length && !isAnswer && (result ? "where it stopped, not an answer" : "so far, not yet the answer"),
-    isAnswer && accuracy(result),
+    x.length && !answer && (result ? "where it stopped, not an answer" : "so far, not yet the answer"),
+    answer && state.is_standing && ageOf(answer),
+    answer && x.length && accuracy(result),
     unknowns > x.length && `the first ${x.length} of ${whole(unknowns)}`,
   ];
-  setText("x-title", isAnswer ? "Answer" : "Coefficients");
+  setText("x-title", answer ? (answer.is_current ? "Answer" : "Last answer") : "Coefficients");
   setText("x-caption", remarks.filter(Boolean).join("; "));
+  setText("no-x", answer ? "Too long to reach the monitor. Each node has it in its result.json." : "None yet.");
   byId("no-x").hidden = x.length > 0;
 
   // An intercept is in other units than the rest, and would often dwarf them.
