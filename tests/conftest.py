@@ -12,7 +12,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def no_login_in_the_environment(monkeypatch):
-    for variable in ("BROKER", "USERNAME", "PASSWORD", "PASSWORD_FILE", "CA_FILE", "CERT_FILE", "KEY_FILE"):
+    login = ("BROKER", "CLIENT_ID", "USERNAME", "PASSWORD", "PASSWORD_FILE")
+    for variable in (*login, "CA_FILE", "CERT_FILE", "KEY_FILE", "TLS_STRICT"):
         monkeypatch.delenv(f"ZOOMQ_{variable}", raising=False)
 
 

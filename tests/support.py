@@ -51,13 +51,25 @@ def zoomq(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
 
 
+def password_settings(folder, **passwords):
+    """Mosquitto's settings for these users alone."""
+    path = folder / "passwords"
+    path.write_text("".join(f"{user}:{password}\n" for user, password in passwords.items()))
+    subprocess.run(["mosquitto_passwd", "-U", path], check=True)
+    return f"password_file {path}"
+
+
 class Mosquitto:
     """A broker on loopback with no persistence, which can be killed and started again."""
 
-    def __init__(self, folder, settings="allow_anonymous true"):
+    def __init__(self, folder, settings="allow_anonymous true", scheme="mqtt"):
         self.port = free_port()
-        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.url = f"{scheme}://127.0.0.1:{self.port}"
         self._config = folder / f"mosquitto-{self.port}.conf"
+        self.configure(settings)
+
+    def configure(self, settings):
+        """For the next start."""
         # Started as root, Mosquitto would change user and lose access to the test's files.
         self._config.write_text(
             f"user root\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}\n"
@@ -65,12 +77,18 @@ class Mosquitto:
 
     def start(self):
         self._process = subprocess.Popen([mosquitto_program(), "-c", self._config], stderr=subprocess.DEVNULL)
-        wait_until(lambda: is_listening(self.port), "Mosquitto")
+        wait_until(lambda: is_listening(self.port) or self._process.poll(), "Mosquitto")
+        assert self._process.poll() is None, f"Mosquitto does not start with {self._config}"
         return self
 
     def kill(self, *_):
         self._process.kill()
         self._process.wait()
+
+    def restart(self, settings):
+        self.kill()
+        self.configure(settings)
+        self.start()
 
     __enter__ = start
     __exit__ = kill

@@ -38,6 +38,10 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
     for line in describe_problem(fleet, [name] if name else nodes):
         click.echo(line)
     if broker is not None:
-        node = name or (endpoint.username if endpoint.username in nodes else None) or nodes[0]
+        node = (
+            name
+            or (endpoint.credentials.username if endpoint.credentials.username in nodes else None)
+            or nodes[0]
+        )
         click.echo(f"Broker     {endpoint.url}: {asyncio.run(check_broker(fleet, endpoint, node))}")
     click.echo("No faults found.")

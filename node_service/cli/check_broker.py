@@ -12,7 +12,8 @@ from collections.abc import Sequence
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.mqtt.endpoint import Endpoint
-from node_service.mqtt.session import Session, Unreachable
+from node_service.mqtt.errors import Unreachable
+from node_service.mqtt.session import Session
 from node_service.protocol.effects import Publish
 from node_service.protocol.frames import PROBE
 from node_service.protocol.topics import Topics

@@ -23,5 +23,5 @@ async def subscribe(endpoint: Endpoint, aggregator: Aggregator) -> NoReturn:
             case Disconnected(url, reason):
                 aggregator.disconnected(f"No connection to {url} ({reason}); trying again.")
 
-    connection = Connection(endpoint, "zoomq-monitor", on_event)
+    connection = Connection(endpoint, "zoomq-monitor", on_event, persistent=True)
     await connection.keep_up()

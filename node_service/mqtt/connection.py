@@ -1,15 +1,19 @@
-"""A connection to the broker that is made anew whenever it breaks."""
+"""A connection to the broker that is made anew whenever it breaks, to the next member if it is a cluster."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
 from random import SystemRandom
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
+from node_service.errors import BadInput
 from node_service.mqtt.endpoint import Endpoint
-from node_service.mqtt.session import MOST_UNSENT, Session, Unreachable
+from node_service.mqtt.errors import OutOfDate, Unreachable
+from node_service.mqtt.keepalive import SLOWEST_BYTES_PER_S
+from node_service.mqtt.session import MOST_UNSENT, Session
 from node_service.protocol.effects import Publish, Subscribe, Unsubscribe
 
-_FIRST_RETRY_S, _RAREST_RETRY_S = 0.2, 3.0
+FIRST_RETRY_S, _RAREST_RETRY_S, _RAREST_AFTER_REFUSAL_S = 0.2, 3.0, 30.0
 _STEADY_S = 5.0
 _FLUSH_S = 2.0
 
@@ -21,7 +25,7 @@ class Connected(NamedTuple):
 
 
 class Disconnected(NamedTuple):
-    """Also after each attempt that fails."""
+    """Also after each attempt that fails. An attempt tries every member of a cluster."""
 
     url: str
     reason: str
@@ -54,82 +58,120 @@ class Connection:
         persistent: bool = False,
     ) -> None:
         """`will` is called for each login. Once a `persistent` client has been in, it outlasts refusals."""
-        self._persistent = persistent
-        self._endpoint, self._on_event, self._will = endpoint, on_event, will
-        self._random = SystemRandom()  # a user's cost may seed the shared generator
-        # Kept across reconnections, so that the broker ends the old one at once. Yet not the bare name:
-        # two processes under one name would throw each other off before either could tell.
-        self._client_id = f"{name[:14]}-{self._random.getrandbits(32):08x}"
+        self._endpoint, self._on_event, self._will, self._persistent = endpoint, on_event, will, persistent
+        self._members = deque(endpoint.members)
+        # Kept across reconnections, so that the broker ends the old one at once.
+        self._client_id = endpoint.credentials.client_id_of(name)
+        self._has_been_in = False
+        self._retry_s = FIRST_RETRY_S
         self._session: Session | None = None
-        self._unsent: set[asyncio.Task[object]] = set()
+        self._requests: set[asyncio.Future[object]] = set()
+        self._deferred_bytes = 0
         self._failure: asyncio.Future[BaseException] = asyncio.Future()
 
     async def keep_up(self) -> NoReturn:
-        """Until cancelled. Raises Refused."""
-        retry_s, loop = _FIRST_RETRY_S, asyncio.get_running_loop()
+        """Until cancelled. Raises BadInput, such as Refused."""
+        random = SystemRandom()  # a user's cost may seed the shared generator
         while True:
-            began = loop.time()
-            try:
-                await self._one_session()
-            except Unreachable as error:
-                self._on_event(Disconnected(self._endpoint.url, str(error)))
-            if loop.time() - began > _STEADY_S:
-                retry_s = _FIRST_RETRY_S
-            await asyncio.sleep(retry_s * self._random.uniform(0.5, 1))
-            retry_s = min(1.5 * retry_s, _RAREST_RETRY_S)
+            failures = await self._attempt()
+            refusals = [error for error in failures.values() if isinstance(error, BadInput)]
+            for refusal in refusals:
+                if not (self._persistent and (self._has_been_in or isinstance(refusal, OutOfDate))):
+                    raise refusal
+            self._on_event(Disconnected(",".join(failures), summary(failures)))
+            await asyncio.sleep(self._retry_s * random.uniform(0.5, 1))
+            self._retry_s = min(1.5 * self._retry_s, _RAREST_AFTER_REFUSAL_S if refusals else _RAREST_RETRY_S)
 
     def send(self, request: Publish | Subscribe | Unsubscribe) -> None:
         """Requests go out in order, since tasks start in the order in which they were made."""
-        if not (session := self._session) or len(self._unsent) >= MOST_UNSENT:
+        if not (session := self._session) or len(self._requests) >= MOST_UNSENT:
             return
         match request:
-            case Publish(confirm=False) if not self._unsent:
+            case Publish(confirm=False) if not self._requests:
                 session.post(request)
             case Publish():
-                self._unsent.add(self._watched(self._acknowledged(request, session.publish(request))))
+                self._deferred_bytes += len(request.payload)
+                self._requests.add(self._watched(self._publish(session, request)))
             case Subscribe(filters):
-                self._unsent.add(self._watched(self._acknowledged(request, session.subscribe(filters))))
+                granted = self._watched(session.subscribe(filters))
+                self._requests |= {granted, self._watched(self._acknowledge(request, granted))}
             case Unsubscribe(filter_):
-                self._unsent.add(self._watched(session.unsubscribe(filter_)))
+                self._requests.add(self._watched(session.unsubscribe(filter_)))
 
     @property
     def unsent_bytes(self) -> int:
         """What has been published and has not yet reached the broker, as far as this machine can tell."""
-        return 0
+        return self._deferred_bytes + self._session.unsent_bytes if self._session else 0
 
-    async def flush(self) -> None:
-        if self._unsent:
-            await asyncio.wait(self._unsent, timeout=_FLUSH_S)
+    async def flush(self, hurry: bool = False) -> None:
+        """Wait for the broker's answers: as long as a slow link needs, or in a `hurry` only briefly."""
+        if self._requests:
+            sending_s = 0 if hurry else self.unsent_bytes / SLOWEST_BYTES_PER_S
+            await asyncio.wait(self._requests, timeout=_FLUSH_S + sending_s)
 
-    async def _one_session(self) -> NoReturn:
-        def receive(topic: str, payload: bytes, retained: bool) -> None:
-            self._on_event(Received(topic, payload, retained))
-
-        async with Session(
-            self._endpoint, self._client_id, receive, self._will() if self._will else None
-        ) as session:
-            self._session, self._failure = session, asyncio.Future()
-            watch = self._watched(session.until_broken())
+    async def _attempt(self) -> dict[str, Exception]:
+        """Hold a session with the first member that gives one. Returns its end, or why each gave none."""
+        failures: dict[str, Exception] = {}
+        for _ in range(len(self._members)):
+            member, was_in = self._members[0], False
+            self._members.rotate(-1)
             try:
-                self._on_event(Connected(self._endpoint.url))
-                raise await self._failure
-            finally:
-                self._session = None
-                for task in [*self._unsent, watch]:
-                    task.cancel()
+                will = self._will() if self._will else None
+                async with Session(member, self._client_id, self._receive, will) as session:
+                    was_in = True
+                    await self._hold(session, member.url)
+            except (Unreachable, BadInput) as error:
+                if was_in:
+                    self._has_been_in |= isinstance(error, Unreachable)
+                    return {member.url: error}
+                failures[member.url] = error
+        return {member.url: failures[member.url] for member in self._endpoint.members}
 
-    async def _acknowledged(self, request: Publish | Subscribe, call: Coroutine[Any, Any, None]) -> None:
-        await call
-        if isinstance(request, Subscribe) or request.confirm:
+    async def _hold(self, session: Session, url: str) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        self._session, self._failure, self._deferred_bytes, began = session, asyncio.Future(), 0, loop.time()
+        watch = self._watched(session.until_broken())
+        try:
+            self._on_event(Connected(url))
+            raise await self._failure
+        finally:
+            self._session = None
+            for task in [*self._requests, watch]:
+                task.cancel()
+            if loop.time() - began > _STEADY_S:
+                self._retry_s = FIRST_RETRY_S
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        self._on_event(Received(topic, payload, retained))
+
+    async def _publish(self, session: Session, request: Publish) -> None:
+        self._deferred_bytes -= len(request.payload)
+        if request.confirm:
+            await session.publish(request)
             self._on_event(Acknowledged(request))
+        else:
+            session.post(request)
 
-    def _watched(self, call: Coroutine[Any, Any, object]) -> asyncio.Task[object]:
+    async def _acknowledge(self, request: Subscribe, granted: Awaitable[object]) -> None:
+        await granted
+        self._has_been_in = True
+        self._on_event(Acknowledged(request))
+
+    def _watched(self, call: Awaitable[object]) -> asyncio.Future[object]:
         """A task whose failure ends the session."""
-        task = asyncio.create_task(call)
+        task = asyncio.ensure_future(call)
         task.add_done_callback(self._on_done)
         return task
 
-    def _on_done(self, task: asyncio.Task[object]) -> None:
-        self._unsent.discard(task)
-        if not task.cancelled() and (error := task.exception()) and not self._failure.done():
+    def _on_done(self, task: asyncio.Future[object]) -> None:
+        self._requests.discard(task)
+        # A gathering that is cancelled has the cancellation as its exception.
+        error = None if task.cancelled() else task.exception()
+        if isinstance(error, Exception) and not self._failure.done():
             self._failure.set_result(error)
+
+
+def summary(failures: Mapping[str, Exception]) -> str:
+    """Why each URL failed, or one reason if it is the same for all."""
+    reasons = {str(error) for error in failures.values()}
+    return reasons.pop() if len(reasons) == 1 else "; ".join(f"{url}: {why}" for url, why in failures.items())

@@ -3,160 +3,283 @@
 import asyncio
 import contextlib
 import math
-import socket
-from collections.abc import Callable, Iterator, Sequence
-from typing import NoReturn, Self
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from typing import Any, NoReturn, Self
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
-from node_service.errors import BadInput
+from node_service.mqtt.dialing import dial
 from node_service.mqtt.endpoint import Endpoint
+from node_service.mqtt.errors import Refused, Unreachable
+from node_service.mqtt.keepalive import KEEPALIVE_S, Keepalive
+from node_service.mqtt.stream import Stream
 from node_service.protocol.effects import Publish
 
-KEEPALIVE_S = 10
 MOST_UNSENT = 20_000
 """Past this, messages are dropped as a bad network would drop them."""
+MOST_FILTERS = 8
+"""In one SUBSCRIBE. AWS IoT Core takes no more."""
 
+LOGIN_S, TICK_S = 10.0, 1.0
 _FAREWELL_S = 2.0
-_REFUSED_LOGIN_CODES = (4, 5, 134, 135)  # MQTT 3.1.1's, and the numbers that paho turns them into
+_PACKETS_IN_A_TURN = 100
+_REFUSED_ID, _REFUSED_LOGIN = 133, (134, 135)  # paho turns MQTT 3.1.1's codes 2, 4 and 5 into these
+_BROKEN = "the connection broke"
 
 Receiver = Callable[[str, bytes, bool], None]
 """Takes a topic, a payload, and whether that was retained."""
 
 
-class Unreachable(Exception):
-    """The connection could not be made, or has broken."""
-
-
-class Refused(BadInput):
-    """The broker will not have this client, or this client will not trust the broker."""
-
-
 class Session:
-    """An async context manager. Entering it and its coroutines raise Unreachable or Refused.
+    """An async context manager for one attempt at one broker.
 
-    Make one for each attempt: a reused client hides a refused password.
+    Entering it and its coroutines raise Unreachable or BadInput. A call that the broker never answers waits
+    for ever, so run `until_broken` beside it.
     """
 
     def __init__(
-        self, endpoint: Endpoint, client_id: str, receive: Receiver, will: Publish | None = None
+        self, broker: Endpoint, client_id: str, receive: Receiver, will: Publish | None = None
     ) -> None:
-        self._endpoint = endpoint
-        self._client = _Client(
-            endpoint.host,
-            endpoint.port,
-            identifier=client_id,
-            username=endpoint.username,
-            password=endpoint.password,
-            will=aiomqtt.Will(will.topic, will.payload, retain=will.retain) if will else None,
-            keepalive=KEEPALIVE_S,
-            tls_context=endpoint.tls_context(),
-            queue_type=_handing_to(receive),
-            # Frames are tiny and each waits on the last, so Nagle's algorithm would cost a factor of four.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        self._client.pending_calls_threshold = MOST_UNSENT
-        self._backlog = 0
+        self._broker, self._client = broker, _Client(broker, client_id, receive, will)
 
     async def __aenter__(self) -> Self:
+        stream = await dial(self._broker)
         try:
-            await self._client.__aenter__()
-            _raise_if_cancelled()
-        except BaseException as error:
+            await self._log_in(stream)
+        except BaseException:
             # After a timed-out login too: the broker might yet accept it, and one day fire its will.
-            await self._leave(patience_s=0.05)
-            if not isinstance(error, aiomqtt.MqttError):
-                raise
-            _raise_if_cancelled()
-            raise self._refusal(error) or Unreachable(str(error)) from None
+            await self._client.leave(patience_s=0.05)
+            raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._leave(_FAREWELL_S)
+        await self._client.leave(_FAREWELL_S)
+
+    @property
+    def unsent_bytes(self) -> int:
+        return self._client.unsent_bytes
 
     def post(self, message: Publish) -> None:
         """Publish at QoS 0, without the task and the event that `publish` needs for each message."""
-        self._backlog = self._backlog + 1 if self._client.has_unsent else 0
-        if self._backlog < MOST_UNSENT:
-            self._client.post(message)
-
-    # Keepalive finds a dead connection, so no call needs a timer of its own.
+        self._client.post(message)
 
     async def publish(self, message: Publish) -> None:
-        with _as_unreachable():
-            topic, payload, retain, confirm = message
-            await self._client.publish(topic, payload, int(confirm), retain, timeout=math.inf)
+        """Publish at QoS 1."""
+        with _as_unreachable(), self._client.hearing_acknowledgements():
+            await self._client.publish(message.topic, message.payload, 1, message.retain, timeout=math.inf)
 
-    async def subscribe(self, filters: Sequence[str]) -> None:
-        with _as_unreachable():
-            codes = await self._client.subscribe([(filter_, 0) for filter_ in filters], timeout=math.inf)
-        for filter_, code in zip(filters, codes, strict=False):
-            if getattr(code, "is_failure", False):
-                raise Refused(f"the broker refused a subscription to {filter_}; allow it in its access list")
+    def subscribe(self, filters: Sequence[str]) -> Awaitable[object]:
+        """No coroutine, so that every batch goes out before any task that is made later."""
+        batches = (filters[at : at + MOST_FILTERS] for at in range(0, len(filters), MOST_FILTERS))
+        return asyncio.gather(*map(self._subscribe, batches))
 
     async def unsubscribe(self, filter_: str) -> None:
         with _as_unreachable():
             await self._client.unsubscribe(filter_, timeout=math.inf)
 
     async def until_broken(self) -> NoReturn:
+        raise Unreachable(await asyncio.shield(self._client.ended))
+
+    async def _subscribe(self, filters: Sequence[str]) -> None:
         with _as_unreachable():
-            while True:
-                await anext(self._client.messages)  # messages go to the receiver, so this can only fail
+            codes = await self._client.subscribe([(filter_, 0) for filter_ in filters], timeout=math.inf)
+        for filter_, code in zip(filters, codes, strict=False):
+            if getattr(code, "is_failure", False):
+                raise Refused(f"the broker refused a subscription to {filter_}; allow it in its access list")
 
-    async def _leave(self, patience_s: float) -> None:
-        async def leave() -> None:
-            with contextlib.suppress(aiomqtt.MqttError, OSError):
-                await self._client.__aexit__(None, None, None)
+    async def _log_in(self, stream: Stream) -> None:
+        broker = self._broker
+        try:
+            if await self._client.log_in(stream):
+                return
+        except MqttConnectError as error:
+            raise self._refusal(error) from None
+        wants = (
+            "WebSockets (use wss://), a client certificate (set ZOOMQ_CERT_FILE) or a certain client id"
+            if broker.tls
+            else "TLS (use mqtts://) or WebSockets (use ws://)"
+        )
+        hint = "" if broker.path else f"; if the broker is up, port {broker.port} may want {wants}"
+        raise Unreachable(stream.alert or f"no answer to the login{hint}")
 
-        leaving = asyncio.create_task(leave())
-        await asyncio.wait([leaving], timeout=patience_s)
-        leaving.cancel()
-
-    def _refusal(self, error: aiomqtt.MqttError) -> Refused | None:
-        """Explain a failed login that trying again would not mend."""
-        url, username = self._endpoint.url, self._endpoint.username
-        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _REFUSED_LOGIN_CODES:
+    def _refusal(self, error: MqttConnectError) -> Refused | Unreachable:
+        username = self._broker.credentials.username
+        if error.rc in _REFUSED_LOGIN:
             who = f"user {username!r} or its password" if username else "an anonymous login"
             return Refused(
-                f"the broker at {url} refused {who}; "
+                f"the broker at {self._broker.url} refused {who}; "
                 "check ZOOMQ_USERNAME and ZOOMQ_PASSWORD or ZOOMQ_PASSWORD_FILE"
             )
-        # A device with no clock yet finds every certificate "not yet valid", and that passes.
-        if "CERTIFICATE_VERIFY_FAILED" in str(error) and "not yet valid" not in str(error):
-            return Refused(
-                f"the certificate of the broker at {url} is not trusted ({error}); "
-                "set ZOOMQ_CA_FILE to its CA, and connect by a name or address that it lists"
+        if error.rc == _REFUSED_ID:
+            return Unreachable(
+                f"the broker rejects the client id {self._client.identifier!r}; "
+                "set broker.client_id or ZOOMQ_CLIENT_ID to one that it allows"
             )
-        return None
+        return Unreachable(f"the broker cannot take logins now: {error.rc}")
+
+
+class _Outgoing(deque[Any]):
+    """paho's queue of packets, which also counts the bytes that ever entered it."""
+
+    position = 0
+
+    def append(self, packet: Any) -> None:
+        self.position += packet["to_process"]
+        super().append(packet)
 
 
 class _Client(aiomqtt.Client):
-    """All use of aiomqtt's private parts. tests/mqtt/test_session.py fails if a new version changes them."""
+    """All use of aiomqtt's and paho's private parts. tests/mqtt fails if a new version changes them.
+
+    aiomqtt would connect in a thread that cannot be stopped, and leave the keepalive to paho, which takes a
+    slow link for a dead one. So this class is given an open stream, and drives paho on it.
+    """
+
+    def __init__(self, broker: Endpoint, client_id: str, receive: Receiver, will: Publish | None) -> None:
+        super().__init__(
+            broker.host,
+            broker.port,
+            identifier=client_id,
+            username=broker.credentials.username,
+            password=broker.credentials.current_password(),
+            will=aiomqtt.Will(will.topic, will.payload, retain=will.retain) if will else None,
+            keepalive=KEEPALIVE_S,
+        )
+        self.pending_calls_threshold = MOST_UNSENT
+        self.ended: asyncio.Future[str] = asyncio.Future()
+        """Gives the reason."""
+        self._receive, self._liveness, self._outgoing = receive, Keepalive(), _Outgoing()
+        self._stream: Stream | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._client.disable_logger()
+        self._client.on_publish = None
+        self._client._out_packet = self._outgoing
+        self._client._handle_pingresp = self._on_ping_answered  # type: ignore[method-assign]
+        self._client._create_socket = lambda: self._stream  # type: ignore[method-assign, assignment, return-value]
+
+    async def log_in(self, stream: Stream) -> bool:
+        """Whether the broker answered. Raises MqttConnectError if it said no."""
+        self._stream = stream
+        self._client_connect()
+        ends: list[asyncio.Future[Any]] = [self._connected, self.ended]
+        await asyncio.wait(ends, timeout=LOGIN_S, return_when=asyncio.FIRST_COMPLETED)
+        if not self._connected.done():
+            return False
+        self._connected.result()
+        self._tick()
+        return True
+
+    async def leave(self, patience_s: float) -> None:
+        try:
+            if not self.ended.done():
+                self._client.disconnect()
+                await asyncio.wait([self.ended], timeout=patience_s)
+        finally:
+            self._abort(_BROKEN)
+            if not self._connected.cancel() and not self._connected.cancelled():
+                self._connected.exception()  # else asyncio logs a refusal that came too late to matter
 
     @property
-    def has_unsent(self) -> bool:
-        return self._client.want_write()
+    def unsent_bytes(self) -> int:
+        return max(self._local_bytes, self._liveness.unconfirmed_bytes)
 
     def post(self, message: Publish) -> None:
-        self._client.publish(message.topic, message.payload, 0, message.retain)
+        if len(self._outgoing) < MOST_UNSENT:
+            self._client.publish(message.topic, message.payload, 0, message.retain)
+            self._ping_if_due()
 
-    async def __aenter__(self) -> Self:
+    @contextlib.contextmanager
+    def hearing_acknowledgements(self) -> Iterator[None]:
+        """Only while one is awaited, since paho builds this callback's arguments for every message."""
+        self._client.on_publish = self._on_publish
         try:
-            return await super().__aenter__()
-        except asyncio.CancelledError:
-            # aiomqtt 2.5 does this after a timeout alone, and its callbacks trip over a cancelled future.
-            self._connected = asyncio.Future()
-            raise
+            yield
+        finally:
+            if not self._pending_publishes:
+                self._client.on_publish = None
 
+    # The keepalive
 
-def _handing_to(receive: Receiver) -> type[asyncio.Queue[aiomqtt.Message]]:
-    """A queue that keeps no message and passes each on at once. Iterating would cost a task for each."""
+    @property
+    def _local_bytes(self) -> int:
+        stream = self._stream
+        return self._outgoing.position - stream.sent_bytes + stream.kernel_bytes if stream else 0
 
-    class Direct(asyncio.Queue[aiomqtt.Message]):
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            receive(item.topic.value, item.payload, item.retain)
+    def _tick(self) -> None:
+        self._liveness.tick(self._outgoing.position, self._outgoing.position - self._local_bytes)
+        if self._liveness.is_dead:
+            self._abort("the broker has stopped answering")
+        elif not self.ended.done():
+            self._ping_if_due()
+            self._timer = self._loop.call_later(TICK_S, self._tick)
 
-    return Direct
+    def _ping_if_due(self) -> None:
+        if self._liveness.is_ping_due(self._outgoing.position):
+            self._client._send_pingreq()
+            self._liveness.pinged(self._outgoing.position)
+
+    def _on_ping_answered(self) -> Any:
+        self._liveness.answered()
+        return 0
+
+    # The socket
+
+    def _read(self) -> None:
+        """Until the socket is empty: after a reset, uvloop calls only once more, whatever is unread."""
+        if not (stream := self._stream):
+            return
+        self._liveness.heard(self._outgoing.position)
+        stream.is_drained = False
+        try:
+            for _ in range(_PACKETS_IN_A_TURN):
+                if self._client.loop_read() or stream.is_drained:
+                    return
+        except Exception as error:
+            self._abort(f"a message could not be handled: {error!r}")
+        else:
+            self._loop.remove_reader(stream.fileno())  # or a flood would start a second chain of these calls
+            self._loop.call_soon(self._read_on)
+
+    def _read_on(self) -> None:
+        if self._stream:
+            self._loop.add_reader(self._stream.fileno(), self._read)
+            self._read()
+
+    def _write(self) -> None:
+        self._client.loop_write()
+        if self._stream and self._outgoing:
+            self._loop.add_writer(self._stream.fileno(), self._write)
+
+    def _abort(self, reason: str) -> None:
+        if not self.ended.done():
+            self.ended.set_result(reason)
+        if self._stream:
+            self._stream.discard_on_close()
+        self._client._sock_close()
+
+    # paho's callbacks
+
+    def _on_socket_open(self, _client: object, _userdata: object, sock: Any) -> None:
+        self._loop.add_reader(sock.fileno(), self._read)
+
+    def _on_socket_register_write(self, *_: object) -> None:
+        self._loop.call_soon(self._write)
+
+    def _on_socket_close(self, _client: object, _userdata: object, sock: Any) -> None:
+        self._loop.remove_reader(sock.fileno())
+        self._stream = None  # it may hold a megabyte of certificates, and this object waits for the collector
+        if self._timer:
+            self._timer.cancel()
+        if not self.ended.done():
+            self.ended.set_result(_BROKEN)
+
+    def _on_disconnect(self, *_: object) -> None:
+        """`_on_socket_close` sees every end, also one before the login's answer."""
+
+    def _on_message(self, _client: object, _userdata: object, message: Any) -> None:
+        self._receive(message.topic, message.payload, message.retain)
 
 
 @contextlib.contextmanager
@@ -164,10 +287,4 @@ def _as_unreachable() -> Iterator[None]:
     try:
         yield
     except aiomqtt.MqttError:
-        raise Unreachable("the connection broke") from None
-
-
-def _raise_if_cancelled() -> None:
-    """Python 3.11's `wait_for`, which aiomqtt logs in with, can swallow a cancellation."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
+        raise Unreachable(_BROKEN) from None

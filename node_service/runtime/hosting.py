@@ -1,7 +1,6 @@
 """The nodes that one process of `run` hosts. Run as a module, it is a worker process."""
 
 import asyncio
-import logging
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -73,7 +72,7 @@ async def _work(parent: Parent) -> None:
     def tell_note(name: str, note: Note) -> None:
         parent.tell(note=(name, *note))
 
-    endpoint = Endpoint(**orders["endpoint"])
+    endpoint = Endpoint.from_dict(orders["endpoint"])
     hosting = asyncio.create_task(
         host_here(fleet, orders["names"], endpoint, Inputs(fleet), history, tell_note)
     )
@@ -87,5 +86,4 @@ async def _work(parent: Parent) -> None:
 
 
 if __name__ == "__main__":
-    logging.getLogger("mqtt").addHandler(logging.NullHandler())
     run_loop(_work(Parent()))

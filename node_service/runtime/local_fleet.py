@@ -10,7 +10,8 @@ from collections.abc import AsyncIterator
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.mqtt.endpoint import Endpoint
-from node_service.mqtt.session import Session, Unreachable
+from node_service.mqtt.errors import Unreachable
+from node_service.mqtt.session import Session
 from node_service.protocol.effects import Note
 from node_service.result import Result
 from node_service.runtime.broker_address import endpoint_of

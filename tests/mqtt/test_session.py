@@ -6,15 +6,10 @@ import pytest
 
 from node_service import Fleet, serve
 from node_service.mqtt.endpoint import Endpoint
-from node_service.mqtt.session import MOST_UNSENT, Session, Unreachable
+from node_service.mqtt.errors import Unreachable
+from node_service.mqtt.session import MOST_UNSENT, Session
 from node_service.protocol.effects import Publish
-from tests.support import PATIENCE_S, Mosquitto
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as broker:
-        yield broker
+from tests.support import PATIENCE_S
 
 
 def session_on(url, inbox):
