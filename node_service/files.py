@@ -21,7 +21,8 @@ from node_service.errors import BadInput
 from node_service.limits import MAX_TEXT_FILE_BYTES
 from node_service.wording import did_you_mean
 
-TABLE_ENDING = re.compile(r"\.((csv|tsv|txt|dat)(\.gz)?|gz|xlsx)$", re.IGNORECASE)
+TABLE_ENDING = re.compile(r"\.((csv|tsv|txt|dat|jsonl|ndjson)(\.gz)?|gz|xlsx)$", re.IGNORECASE)
+JSON_LINES_ENDING = re.compile(r"\.(jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
 
 _CHUNK_BYTES = 1 << 18
 _BYTE_ORDER_MARKS = {
@@ -79,6 +80,7 @@ def locate(folder: Path, written: str) -> Path:
         return path
     near = path.parent.glob(glob.escape(path.stem) + ".*")
     found = sorted(file.name for file in near if TABLE_ENDING.sub("", file.name) == path.stem)
+    found = [name for name in found if not JSON_LINES_ENDING.search(name)] or found  # often a table's source
     if len(found) > 1:
         raise BadInput(f"{path} could be {' or '.join(found)}; keep one of them")
     return path.with_name(found[0]) if found else path

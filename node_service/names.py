@@ -7,9 +7,28 @@ from collections.abc import Iterable
 
 # Names end up in topics, ACLs, YAML, unit files and shell scripts, so they are kept harmless in all.
 NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"
-NAME_RULE = "use up to 64 letters, digits, '_', '-' and '.', and do not begin with '-' or '.'"
+NAME_RULE = "use up to 64 letters without accents, digits, '_', '-' and '.', and do not begin with '-' or '.'"
 
 BINARY_WORDS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+
+
+_LETTERS_WITHOUT_ACCENT = str.maketrans(
+    dict(zip("øØłŁđĐı", "oOlLdDi", strict=True)) | {"ß": "ss", "æ": "ae", "Æ": "Ae", "œ": "oe", "þ": "th"}
+)
+
+
+def plain_name(text: str) -> str | None:
+    """The nearest allowed name: Zürich Nord gives Zurich-Nord. None if letters would be lost."""
+    letters = unicodedata.normalize("NFKD", text.strip().translate(_LETTERS_WITHOUT_ACCENT))
+    name = re.sub(r"[^\w.-]+", "-", "".join(char for char in letters if not unicodedata.combining(char)))
+    name = name.lstrip("-.").rstrip("-")
+    return name if re.fullmatch(NAME_PATTERN, name) else None
+
+
+def name_advice(text: str) -> str:
+    """What to do about a name that is not allowed."""
+    name = plain_name(text)
+    return f'write "{name}", or else {NAME_RULE}' if name else NAME_RULE
 
 
 def name_key(name: str) -> str:

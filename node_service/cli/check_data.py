@@ -13,7 +13,8 @@ from node_service.fleet.table_reader import TableReader
 from node_service.models.cost import Cost
 from node_service.models.model import LocalProblem, TableModel
 from node_service.runtime.inputs import Inputs
-from node_service.tables.parsing import ParsedFile
+from node_service.tables.collector import ParsedFile
+from node_service.tables.error_codes import error_code_notes
 from node_service.tables.table import Table
 from node_service.wording import about, counted, listed
 
@@ -52,6 +53,9 @@ def _read_tables(
         if table.source not in described:
             described.add(table.source)
             yield from _describe_file(table.source, file, model.columns.target)
+            if not model.columns.fixed_by:  # a generator's limit of 9999 is meant
+                for note in error_code_notes(file, model.columns.target):
+                    log.warning("warning: %s: %s", table.source, note)
         yield f"{_INDENT}{node}: {_describe_rows(table)}"
         for note in table.notes:
             log.warning("warning: %s", note)

@@ -10,6 +10,8 @@ from node_service.files import TABLE_ENDING
 from node_service.fleet.drafting import Draft, draft_for, try_out
 from node_service.limits import MAX_NODES
 
+_MOST_NOTES = 10  # `check` gives them all
+
 
 @click.command("init")
 @click.argument("paths", metavar="[DATA]...", nargs=-1, type=click.Path(path_type=Path))
@@ -60,6 +62,8 @@ def command(
             _write(draft, file)
             raise BadInput(f"{error}\nWrote {file}, which will run once that is mended.") from None
     _write(draft, file)
+    for note in draft.notes[:_MOST_NOTES]:
+        click.echo(f"warning: {note}", err=True)
     choices = [f"{key} {draft.problem[key][0]}" for key in ("model", "target") if key in draft.problem]
     click.echo(f"Wrote {file}{' with ' * bool(choices)}{' and '.join(choices)}. Next:", err=True)
     for action in ("check", "run"):

@@ -1,22 +1,26 @@
 """Writing a first fleet file, as an example or fitted to the user's tables."""
 
+import itertools
 import json
 import os
 import re
+import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
 from string import Template
 
 from node_service.errors import BadInput
 from node_service.files import TABLE_ENDING
+from node_service.fleet.drafting_reading import draft_reading
 from node_service.fleet.problem import Problem, request_of
 from node_service.models import MODELS
 from node_service.models.model import DraftedKeys
-from node_service.names import NAME_PATTERN, NAME_RULE, in_natural_order, name_key
+from node_service.names import NAME_PATTERN, in_natural_order, name_advice, name_key, plain_name
+from node_service.tables.error_codes import error_code_notes
 from node_service.tables.parsing import parse
-from node_service.tables.survey import survey
+from node_service.tables.request import Request
 from node_service.tables.table import ColumnProfile
 from node_service.wording import about, did_you_mean, listed
 
@@ -39,17 +43,23 @@ class Draft:
 
     nodes: int | list[str] = _USUAL_NODES
     problem: DraftedKeys = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What the user should look at."""
 
     def text(self, file: Path) -> str:
-        lines = [
-            f"{key} = {_as_toml(value)}" + (f"  # {remark}" if remark else "")
-            for key, (value, remark) in self.problem.items()
-        ]
+        lines, sections = [], []
+        for key, (value, remark) in self.problem.items():
+            comment = f"  # {remark}" if remark else ""
+            if isinstance(value, dict):
+                sections += ["", f"[problem.{key}]{comment}", *itertools.starmap(_assignment, value.items())]
+            else:
+                lines.append(_assignment(key, value) + comment)
         template = resources.files("node_service.fleet").joinpath("template.toml").read_text("utf-8")
         return Template(template).substitute(
-            name=_as_toml(file.stem if re.fullmatch(NAME_PATTERN, file.stem) else "fleet"),
+            # Most files are called fleet.toml, and fleets of one name on one broker would mix.
+            name=_as_toml(f"{(plain_name(file.stem) or 'fleet')[:50]}-{secrets.token_hex(3)}"),
             nodes=_as_toml(self.nodes),
-            problem="\n".join(lines) or _EXAMPLE_PROBLEM,
+            problem="\n".join(lines + sections) or _EXAMPLE_PROBLEM,
         )
 
 
@@ -57,42 +67,63 @@ def draft_for(
     tables: Sequence[Path], folder: Path, target: str | None, split_by: str | None, nodes: int | None
 ) -> Draft:
     """A fleet in `folder` that fits one shared table, or several that are a node's each."""
-    draft = Draft(nodes or _USUAL_NODES)
-    columns = survey(tables[0])
+    draft, by_node = Draft(nodes or _USUAL_NODES), {"": tables[0]}
     data = _relative(tables[0], folder), "relative to this file; dealt out to the nodes"
     if len(tables) > 1:
-        pattern, draft.nodes = _pattern([_relative(table, folder) for table in tables])
+        pattern, names = _pattern([_relative(table, folder) for table in tables])
+        draft.nodes, by_node = in_natural_order(names), dict(zip(names, tables, strict=True))
         data = pattern, "relative to this file; a node opens only its own"
-    site = _named(columns, split_by, "--split-by") if split_by else None
-    columns = [column for column in columns if column is not site]
+    reading = draft_reading(by_node, target, split_by, may_split=len(tables) == 1 and not nodes)
+    columns, split_by, draft.notes = reading.columns, reading.split_by, reading.notes
+    if split_by and "long" not in reading.keys:
+        split_by = _named(columns, split_by, "--split-by").name
+        columns = [column for column in columns if column.name != split_by]
     if not columns:
-        raise BadInput("the table has no column to predict; does it have a header line?")
-    predicted = _named(columns, target, "--target") if target else None
+        raise BadInput(
+            "; ".join(draft.notes) or "the table has no column to predict; does it have a header line?"
+        )
+    predicted = _named(columns, reading.form.renamed([target])[0], "--target") if target else None
     draft.problem = next(
         filter(None, (model.draft(columns, predicted) for model in reversed(MODELS.values())))
     )
     draft.problem["data"] = data
-    if site:
-        draft.problem["split_by"] = site.name, "each value names the node that gets the row"
+    if split_by:
+        draft.problem["split_by"] = split_by, "each value names the node that gets the row"
+    draft.problem |= reading.keys
     return draft
 
 
 def try_out(draft: Draft, tables: Sequence[Path]) -> None:
     """Read the tables in full, and complete the draft with what only that shows. Raises BadInput."""
     keys = {key: value for key, (value, _) in draft.problem.items()}
-    problem, dropped = Problem.model_validate({**keys, "missing": "drop"}), 0
+    request, dropped = request_of(Problem.model_validate({**keys, "missing": "drop"})), 0
     for table in tables:
         with about(table):
-            file = parse(table, request_of(problem), nodes=())
+            file = parse(table, request, nodes=())
+            if not len(file.values) and len(tables) == 1:
+                raise BadInput(file.notes[-1])
         dropped += len(file.is_kept) - len(file.values)
+        codes = [] if request.columns.fixed_by else error_code_notes(file, request.columns.target)
+        draft.notes += [f"{table}: {note}" for note in (*file.notes, *codes)]
         if sites := in_natural_order(site.text for site in file.sites):
-            draft.nodes = sites if all(re.fullmatch(NAME_PATTERN, site) for site in sites) else len(sites)
-    if dropped:
+            names = [site if re.fullmatch(NAME_PATTERN, site) else plain_name(site) or "" for site in sites]
+            draft.nodes = names if all(names) and len(set(map(name_key, names))) == len(names) else len(sites)
+    if dropped or (request.drops_rows and not _reads_without_dropping(tables, request)):
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'
 
 
+def _reads_without_dropping(tables: Sequence[Path], request: Request) -> bool:
+    """Not all that is left out counts as a row: a reading with no time does not."""
+    try:
+        for table in tables:
+            parse(table, replace(request, missing="error"), nodes=())
+    except BadInput:
+        return False
+    return True
+
+
 def _named(columns: list[ColumnProfile], name: str, option: str) -> ColumnProfile:
-    for column in columns:
+    for column in sorted(columns, key=lambda column: column.name != name):
         if name_key(column.name) == name_key(name):
             return column
     names = [column.name for column in columns]
@@ -112,8 +143,8 @@ def _pattern(paths: list[str]) -> tuple[str, list[str]]:
     names = [path[len(before) :].removesuffix(after) for path in paths]
     for name, path in zip(names, paths, strict=True):
         if not re.fullmatch(NAME_PATTERN, name):
-            raise BadInput(f"{path}: the part that differs, {name!r}, would name a node; {NAME_RULE}")
-    return f"{before}{{node}}{after}", in_natural_order(names)
+            raise BadInput(f"{path}: {name!r} would name a node, so rename the file: {name_advice(name)}")
+    return f"{before}{{node}}{after}", names
 
 
 def _common_start(texts: list[str]) -> str:
@@ -125,6 +156,10 @@ def _relative(path: Path, folder: Path) -> str:
         return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
     except ValueError:  # on another drive
         return path.absolute().as_posix()
+
+
+def _assignment(key: str, value: object) -> str:
+    return f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else _as_toml(key)} = {_as_toml(value)}"
 
 
 def _as_toml(value: object) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from node_service.errors import BadInput
 from node_service.files import locate
@@ -14,18 +14,22 @@ from node_service.graphs import topologies
 from node_service.graphs.graph import Edge, Graph
 from node_service.keys import NOT_BOOLEAN, Number, Whole, distinct
 from node_service.limits import MAX_EDGES, MAX_NODES
-from node_service.names import NAME_PATTERN, NAME_RULE, in_natural_order, name_key
+from node_service.names import NAME_PATTERN, in_natural_order, name_advice, name_key
 from node_service.wording import about, did_you_mean, listed, shown
 
 NodeCount = Annotated[int, Field(ge=1, le=MAX_NODES), NOT_BOOLEAN]
 NodeNames = Annotated[list[Name], Field(min_length=1, max_length=MAX_NODES), distinct(name_key)]
+Topology = Annotated[
+    Literal["random", "ring", "complete", "grid", "geometric"],
+    BeforeValidator(lambda name: name_key(name) if isinstance(name, str) else name),
+]
 
 
 class Network(Section):
     heading = "network"
 
     nodes: NodeCount | NodeNames | None = None
-    topology: Literal["random", "ring", "complete", "grid", "geometric"] | None = None
+    topology: Topology | None = None
     edge_probability: Number = Field(default=0.25, ge=0, le=1)
     edges: list[tuple[Name, Name]] | None = Field(default=None, max_length=MAX_EDGES)
     file: FilePath | None = None
@@ -117,7 +121,7 @@ def _nodes_of(network: Network, found: set[str]) -> list[str]:
     spellings: dict[str, str] = {}
     for name in names:
         if not re.fullmatch(NAME_PATTERN, name):
-            raise BadInput(f"{shown(name)} cannot be a node's name; {NAME_RULE}")
+            raise BadInput(f"{shown(name)} cannot be a node's name; {name_advice(name)}")
         if (other := spellings.setdefault(name.lower(), name)) != name:
             raise BadInput(f"{other!r} and {name!r} differ only in case; spell each node one way")
     if network.nodes is None or network.nodes == len(names):

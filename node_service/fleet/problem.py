@@ -9,7 +9,6 @@ from node_service.fleet.section import FilePath, Name, Section
 from node_service.keys import Text, merged, one_of
 from node_service.models import MODELS
 from node_service.models.model import Model, TableModel
-from node_service.names import name_key
 from node_service.tables.request import Form, Request
 
 _ModelKeys = merged(model.keys_type for model in MODELS.values())
@@ -42,9 +41,10 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     def for_node(self, node: str) -> Self:
         """This problem with the node's own reading keys in force."""
         own = self.reading.get(node)
-        return (
-            self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set}) if own else self
-        )
+        if own is None:
+            return self
+        keys = {key: getattr(own, key) for key in own.model_fields_set}
+        return self.model_copy(update=keys | {"rename": self.rename | own.rename})
 
     @model_validator(mode="after")
     def _suits_the_model(self) -> Self:
@@ -75,10 +75,20 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     @model_validator(mode="after")
     def _gives_each_column_one_role(self) -> Self:
         if isinstance(model := model_of(self), TableModel) and not model.columns.fixed_by:
-            roles = dict.fromkeys(map(name_key, model.columns.features or []), "features")
+            roles = dict.fromkeys(map(str.strip, model.columns.features or []), "features")
             for key, name in (("target", model.columns.target), ("split_by", self.split_by)):
-                if name and (other := roles.setdefault(name_key(name), key)) != key:
+                if name and (other := roles.setdefault(name.strip(), key)) != key:
                     raise BadInput(f"problem.{other}: {name!r} is also problem.{key}; remove it from one")
+        return self
+
+    @model_validator(mode="after")
+    def _resamples_only_readings(self) -> Self:
+        for long in filter(None, [self.long, *(form.long for form in self.reading.values())]):
+            if fixed_by := request_of(self).columns.fixed_by:
+                raise BadInput(f"problem.long: {fixed_by} needs its own columns, not readings; remove it")
+            names = [long.time, long.value, *long.name_columns, *filter(None, [self.split_by])]
+            if twice := next((name for name in names if names.count(name) > 1), None):
+                raise BadInput(f"problem.long: column {twice!r} has two roles; give it one")
         return self
 
 

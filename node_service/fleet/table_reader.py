@@ -12,8 +12,9 @@ from node_service.files import locate, size_of
 from node_service.fleet.config import Fleet
 from node_service.fleet.problem import request_of
 from node_service.limits import MAX_TABLE_BYTES
-from node_service.names import in_natural_order, label_key, name_key
-from node_service.tables.parsing import ParsedFile, parse
+from node_service.names import in_natural_order, label_key, name_key, plain_name
+from node_service.tables.collector import ParsedFile
+from node_service.tables.parsing import parse
 from node_service.tables.table import Table
 from node_service.wording import about, did_you_mean, listed, shown
 
@@ -115,8 +116,10 @@ class TableReader:
                 site: rank for rank, site in enumerate(in_natural_order(site.text for site in file.sites))
             }
             return [ranks[site.text] for site in file.sites]
-        for site, owner in zip(file.sites, owners, strict=True):
-            if owner < 0:
+        for at, site in enumerate(file.sites):
+            if owners[at] < 0:  # a node's name can have no accent or space, as a place's may
+                owners[at] = index.get(name_key(plain_name(site.text) or ""), -1)
+            if owners[at] < 0:
                 raise BadInput(
                     f"line {site.line}, column {self._fleet.problem.split_by!r}: {shown(site.text)} "
                     f"is not a node{did_you_mean(site.text, nodes)}; "

@@ -5,13 +5,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from node_service.names import NAME_RULE
+from node_service.names import name_advice
 from node_service.wording import did_you_mean, nearest, shown
 
 _SECRETS = {"username", "password", "password_file", "ca_file"}
 # What pandas, R and scikit-learn call our keys.
 _SYNONYMS = {"sep": "delimiter", "na_values": "missing_values", "header": "columns", "names": "columns"}
 _SYNONYMS |= {"alpha": "l2", "lambda": "l2", "fit_intercept": "intercept", "max_iter": "max_steps"}
+_SYNONYMS |= {"skiprows": "header_line", "skip": "header_line"}
 _EXPECTED = {
     "int": "a whole number",
     "float": "a number",
@@ -32,6 +33,11 @@ def explain(error: ValidationError, section: str, keys: Mapping[str, Iterable[st
     first = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
     key = str(first["loc"][0]) if first["loc"] else ""
     place = ".".join(filter(None, (section, key)))
+    if key == "long" and len(first["loc"]) > 1:  # a section within this one
+        place += f".{first['loc'][1]}"
+        if first["type"] in ("extra_forbidden", "missing"):
+            fault_kind = "is missing" if first["type"] == "missing" else "unknown key"
+            return f"{place}: {fault_kind}; it takes time, name, value, every, and optionally zone"
     if first["type"] == "extra_forbidden":
         return f"{place}: unknown key; {_remedy_for_unknown(key, section, keys)}"
     if first["type"] == "missing" and len(first["loc"]) == 1:
@@ -69,7 +75,7 @@ def _describe(fault: Mapping[str, Any]) -> str:
         hint = did_you_mean(str(value), choices.split("'")[1::2])
         return f"should be {choices}, not {shown(value)}{hint}"
     if kind == "string_pattern_mismatch":
-        return f"{shown(value)} cannot be a name; {NAME_RULE}"
+        return f"{shown(value)} cannot be a name; {name_advice(value)}"
     if kind in ("too_short", "string_too_short"):
         return "is empty; fill it in, or leave the key out"
     if kind == "too_long" and fault["ctx"]["field_type"] != "Tuple":

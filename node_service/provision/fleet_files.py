@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import tomli_w
 
 from node_service.errors import BadInput
+from node_service.files import TABLE_ENDING
 from node_service.fleet.config import Fleet
 from node_service.fleet.problem import request_of
 from node_service.fleet.table_reader import TableReader
@@ -59,14 +60,17 @@ class FleetFiles:
         if "{node}" not in data:
             # The new files are plain CSV, which the keys that describe the shared one would misread.
             return {**_without(problem, "split_by", *Form.model_fields), "data": self._deal_out_rows()}
-        sources = {node: self._fleet.folder / _for(node, data) for node in self._own}
+        sources = {node: TableReader(self._fleet).path(node) for node in self._own}
         here = {node for node, source in sources.items() if source.is_file()}
         # An absolute path to nothing on this machine means that each device has its own file there.
         if not _stays_inside(data) and (here or not PurePosixPath(data).is_absolute()):
             data = "data/{node}" + Path(data.replace("{node}", "node")).suffix
         for node, source in sources.items():
             if node in here:
-                self._own[node][_for(node, data)] = File(source, SECRET)
+                place = _for(node, data)
+                if place.endswith(".*") and (ending := TABLE_ENDING.search(source.name)):
+                    place = place.removesuffix(".*") + ending[0]
+                self._own[node][place] = File(source, SECRET)
             else:
                 self.absent[node] = _for(node, data)
         return {**problem, "data": data}

@@ -4,7 +4,7 @@ It gives up at the first doubt, and the block is then read cell by cell. Both wa
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,22 +26,27 @@ class Bulk(NamedTuple):
     """Those that are still to be converted."""
 
 
-def read_in_bulk(lines: Sequence[str], header: Header, columns: Sequence[Column]) -> Bulk | None:
+def read_in_bulk(lines: Sequence[str], header: Header, columns: Mapping[int, Column]) -> Bulk | None:
+    """`columns` are by their positions under `header`."""
     text, width = "".join(lines), len(header.names)
     # numpy would warn of a block with no rows, and it keeps a quote that follows a space.
     if width > _MOST_COLUMNS or not lines[0].strip() or (header.delimiter != " " and ' "' in text):
         return None
-    numeric = [column for column in columns if isinstance(column, NumberColumn)]
-    mark = "," if header.delimiter != "," and any(column.mark == "," for column in numeric) else "."
+    numeric = {
+        at: column for at, column in columns.items() if isinstance(column, NumberColumn) and column.is_plain
+    }
+    mark = "," if header.delimiter != "," and any(column.mark == "," for column in numeric.values()) else "."
     if mark == ",":
         text = text.translate(_SWAPPED_MARKS)
         lines = text.split("\n")[:-1]
-    decimal = [column for column in numeric if column.mark == mark]
+    decimal = [at for at, column in numeric.items() if column.mark == mark]
     # A column that has shown no mark is expected to stay whole. 2.000 would seem so, but is ambiguous.
-    whole = [column for column in numeric if not column.mark and not column.guesses]
+    whole = [at for at, column in numeric.items() if not column.mark and not column.guesses]
     if whole and _ROUND_THOUSAND.search(text):
         whole = []
-    floats = {column.position: column for column in decimal + whole}
+    floats = {at: numeric[at] for at in decimal + whole}
+    if not floats:
+        return None  # nothing would stumble on a row that is not data
     kinds = np.dtype([(str(at), float if at in floats else object) for at in range(width)])
     try:
         table = np.loadtxt(
@@ -51,7 +56,7 @@ def read_in_bulk(lines: Sequence[str], header: Header, columns: Sequence[Column]
         return None
     if len(table) != len(lines) or not all(np.isfinite(table[str(at)]).all() for at in floats):
         return None
-    if any(np.modf(table[str(column.position)])[0].any() for column in whole):
+    if any(np.modf(table[str(at)])[0].any() for at in whole):
         return None
 
     def cells(position: int) -> list[str]:
@@ -60,5 +65,5 @@ def read_in_bulk(lines: Sequence[str], header: Header, columns: Sequence[Column]
 
     return Bulk(
         {at: column.without_sentinels(table[str(at)]) for at, column in floats.items()},
-        {column.position: cells(column.position) for column in columns if column.position not in floats},
+        {at: cells(at) for at in columns if at not in floats},
     )

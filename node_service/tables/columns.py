@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from node_service.errors import BadInput
 from node_service.limits import MAX_LABEL_BYTES
-from node_service.names import label_key, name_key
+from node_service.names import BINARY_WORDS, label_key, name_key
 from node_service.tables.numbers import (
-    MISSING_WORDS,
+    SWITCH_WORDS,
     TELLING_LINE,
     read_number,
+    split_unit,
     tidy,
     without_thousands,
 )
@@ -22,6 +23,7 @@ from node_service.tables.request import Request
 from node_service.wording import shown
 
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
+_WORDS = {*BINARY_WORDS, *SWITCH_WORDS}
 
 
 class Cell(NamedTuple):
@@ -35,9 +37,7 @@ class Column:
         self.position = position
         self.may_be_empty = name in request.columns.may_be_empty
         self._request = request
-        self._missing_words = MISSING_WORDS | {
-            name_key(tidy(str(value))) for value in request.form.missing_values
-        }
+        self._missing_words = request.missing_words
         numbers = (read_number(str(value), decimal=".") for value in request.form.missing_values)
         self._missing_numbers = [number.value for number in numbers if number]
 
@@ -49,7 +49,7 @@ class Column:
 
 
 class NumberColumn(Column):
-    """All its cells share one decimal mark, which the first cell that can be read only one way gives away."""
+    """All its cells share one unit and one decimal mark, which the first cells that show them give away."""
 
     def __init__(self, name: str, position: int, request: Request, mark: str = "") -> None:
         super().__init__(name, position, request)
@@ -59,8 +59,37 @@ class NumberColumn(Column):
         """The first cell like 1,234 and the first like 1.234, by their marks."""
         self.guesses: set[str] = set()
         """The marks that were taken as decimal before there was proof."""
+        self.unit: str | None = None
+        """Empty for bare numbers, and None until a cell has shown which it is."""
+        self._first = Cell(0, "")
+        self._suffix = ""  # the unit as that first cell spells it
+        self._has_words = False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its cells so far have been bare numbers."""
+        return self.unit == "" and not self._has_words
 
     def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
+        if cells[0].strip().lower() in _WORDS and len(set(cells)) < 20:
+            self._has_words = True
+            texts = list(dict.fromkeys(cells))
+            values = self._convert_each(texts, [lines[cells.index(text)] for text in texts])
+            value_of = dict(zip(texts, values.tolist(), strict=True))
+            return np.fromiter(map(value_of.__getitem__, cells), float, len(cells))
+        return self._convert_each(cells, lines)
+
+    def _convert_each(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
+        if self.unit is None:
+            self._find_unit(cells, lines)
+        if self.unit:
+            suffix, end = self._suffix, -len(self._suffix)
+            cells = [
+                text[:end]
+                if text.endswith(suffix) and text[end - 1 : end].isdigit()
+                else self._bare(Cell(line, text))
+                for line, text in zip(lines, cells, strict=True)
+            ]
         numbers: list[float] = []
         attempts = map(float, self._for_float(cells, lines))
         while len(numbers) < len(cells):
@@ -77,6 +106,40 @@ class NumberColumn(Column):
         if self._missing_numbers:
             values[np.isin(values, self._missing_numbers)] = math.nan
         return values
+
+    def _find_unit(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        for text in dict.fromkeys(cells):
+            number, unit = split_unit(text)
+            if self._needs_unit(text) or (unit and not self._is_missing(text)):
+                self.unit, self._first = unit, Cell(lines[cells.index(text)], text)
+                self._suffix = text.removeprefix(number) if text.startswith(number) else unit
+                codes = (split_unit(str(value)) for value in self._request.form.missing_values)
+                numbers = (read_number(code, decimal=".") for code, its in codes if unit and its == unit)
+                self._missing_numbers += [number.value for number in numbers if number]
+                return
+
+    def _needs_unit(self, text: str) -> bool:
+        """Zero and the codes for a missing value are written bare in any column."""
+        number = read_number(text)
+        return bool(number and number.value not in (0, *self._missing_numbers)) and not self._is_missing(text)
+
+    def _bare(self, cell: Cell) -> str:
+        number, unit = split_unit(cell.text)
+        if self._is_missing(cell.text):
+            return ""
+        if unit != self.unit and (unit or self._needs_unit(cell.text)):
+            raise self._other_unit(cell)
+        return number
+
+    def _other_unit(self, cell: Cell) -> BadInput:
+        return self.fault(
+            cell,
+            f"is not in the unit of {shown(self._first.text)} in line {self._first.line}; "
+            "write the whole column in one unit",
+        )
+
+    def _is_missing(self, text: str) -> bool:
+        return name_key(tidy(text)) in self._missing_words
 
     def _for_float(self, cells: Sequence[str], lines: Sequence[int]) -> Iterable[str]:
         """The cells, rewritten so that float() reads each rightly or not at all."""
@@ -102,11 +165,15 @@ class NumberColumn(Column):
         word = name_key(tidy(cell.text))
         if word in self._missing_words or word == "none":
             return math.nan
+        if word in SWITCH_WORDS:
+            return SWITCH_WORDS[word]
         number = read_number(cell.text, self.mark)
         if word.lstrip("+-") in ("inf", "infinity", "∞") or (number and math.isinf(number.value)):
             if self.name in self._request.columns.may_be_infinite:
                 return -math.inf if word.startswith("-") else math.inf
             raise self.fault(cell, "is infinite; correct it, or list it in problem.missing_values")
+        if number is None and split_unit(cell.text)[1]:
+            raise self._other_unit(cell)
         if number is None:
             choice = ", or choose the columns with problem.features" if self._is_optional() else ""
             raise self.fault(

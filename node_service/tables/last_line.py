@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from node_service.names import label_key, name_key
-from node_service.tables.numbers import read_number
+from node_service.tables.numbers import is_time, read_number, split_unit
 
 _UNFINISHED_NUMBER = re.compile(r"[-+]?(\d*[.,]|[\d.,]+[eE][-+]?)?")
 _DECIMALS = re.compile(r"[.,](\d+(?:[eE][-+]?\d+)?)$")
@@ -23,6 +23,11 @@ def is_cut_number(cell: str, above: Sequence[str], missing: Collection[str]) -> 
     begins_another = any(other.startswith(cell) and other != cell for other in above)
     if name_key(cell) in missing or (cell in above and not begins_another):
         return False
+    if is_time(cell) or any(map(is_time, above[-1:])):
+        return len(cell) < min(map(len, above), default=0)
+    if above and (unit := split_unit(above[-1])[1]):
+        own = split_unit(cell)[1]
+        return own != unit and unit.startswith(own)
     if not read_number(cell):
         return begins_another or bool(_UNFINISHED_NUMBER.fullmatch(cell))
     return _lacks_decimals(cell, [other for other in above if read_number(other)]) or None

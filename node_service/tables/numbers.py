@@ -1,11 +1,15 @@
 """What the text of one cell means as a number."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from node_service.names import BINARY_WORDS
 
 MISSING_WORDS = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"})
+
+# Unlike yes and no, these stay words as class labels and in a header.
+SWITCH_WORDS = {"on": 1, "open": 1, "off": 0, "closed": 0}
 
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_SIGNS = str.maketrans(
@@ -23,6 +27,13 @@ _NUMBER = re.compile(
     re.VERBOSE,
 )
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d., ']+)\)|([\d., ']+)-")
+_WITH_UNIT = re.compile(
+    r"(.*?[\d.)]) *(?![eEdD][-+]?\d*$|x[\da-fA-F]+$)((?:° |deg )?(?:[^\W\d_]|[°%‰℃℉€$£/])[^\s_:,;]{0,15})"
+)
+_TIME = re.compile(
+    r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d|\d\d?:\d\d|\d{4}-\d\d$|\d{8}[T:_ ]\d\d"
+    r"|(\w{3},? )?(\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} +\d\d?(,? \d{4}| \d\d:))"
+)
 
 TELLING_LINE = re.compile(rf"^(?! *{_AMBIGUOUS} *$).*[.,]", re.MULTILINE)
 """Finds, among cells on a line each, one that may show which mark is the decimal one."""
@@ -76,6 +87,29 @@ def read_number(cell: str, decimal: str = "") -> Number | None:
     except ValueError:
         return None
     return Number(value, mark or _OTHER_MARK.get(group, ""), has_thousands=group in _OTHER_MARK)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell such as 21.5 °C as its number and its unit. Any other cell is left whole, with no unit."""
+    parts = _WITH_UNIT.fullmatch(tidy(cell))
+    if parts and read_number(parts[1]):
+        return parts[1], unicodedata.normalize("NFKC", parts[2]).replace(" ", "")
+    return cell, ""
+
+
+def is_value(cell: str) -> bool:
+    """Whether a column of numbers could hold it."""
+    return bool(read_number(cell) or tidy(cell).lower() in SWITCH_WORDS or split_unit(cell)[1])
+
+
+def is_time(cell: str) -> bool:
+    """Whether it begins as a date or a time of day does."""
+    return bool(_TIME.match(tidy(cell)))
+
+
+def begins_with_number(cells: list[str]) -> bool:
+    """Nearly every row does, or with a date, and then needs no closer look."""
+    return bool(cells) and cells[0][-1:].isdigit() and cells[0][0] in "0123456789-+."
 
 
 def has_number(cells: list[str]) -> bool:

@@ -2,11 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from node_service.keys import Keys, Number, Text
+from node_service.keys import Keys, Number, Text, Whole
+from node_service.names import name_key
+from node_service.tables.numbers import MISSING_WORDS, tidy
 
 
 def _text_encoding(name: str) -> str:
@@ -15,6 +18,30 @@ def _text_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise ValueError(f'{name!r} is not known; use a name such as "cp1250" or "shift_jis"') from None
     return name
+
+
+def _time_zone(name: str) -> str:
+    import zoneinfo  # few fleets need it
+
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(f'{name!r} is not known; use a name such as "UTC" or "Europe/Berlin"') from None
+    return name
+
+
+class Long(Keys):
+    """The columns of a table that has one reading to a row, and the rows to make of it."""
+
+    time: Text
+    name: Text | Annotated[list[Text], Field(min_length=1)]
+    value: Text
+    every: Number = Field(ge=0.001, le=1e9)
+    zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+
+    @property
+    def name_columns(self) -> list[str]:
+        return [self.name] if isinstance(self.name, str) else self.name
 
 
 class Form(Keys):
@@ -27,6 +54,14 @@ class Form(Keys):
     sheet: Text | None = None
     missing_values: list[Number | str] = []  # noqa: RUF012 (pydantic copies it)
     last_line: Literal["keep", "drop"] | None = None
+    header_line: Whole | None = Field(default=None, ge=1)
+    rename: dict[str, str] = {}  # noqa: RUF012
+    long: Long | None = None
+
+    def renamed(self, names: Sequence[str]) -> list[str]:
+        """A key of `rename` means the name that is spelled just so, or else any that counts as the same."""
+        loose = {name_key(old): new for old, new in self.rename.items() if old not in names}
+        return [self.rename.get(name, loose.get(name_key(name), name)).strip() for name in names]
 
 
 @dataclass(frozen=True)
@@ -75,6 +110,25 @@ class Request:
         if self.columns.fixed_by:
             return dict.fromkeys(self.columns.features or [], "model") | named
         return named | dict.fromkeys(self.columns.features or [], "features")
+
+    @property
+    def header_columns(self) -> dict[str, str]:
+        """Those that the file's header must have. In a long table, the model's are named in the rows."""
+        if not (long := self.form.long):
+            return self.named_columns
+        named = {long.time: "long.time", long.value: "long.value"}
+        named |= dict.fromkeys(long.name_columns, "long.name")
+        return named | ({self.split_by: "split_by"} if self.split_by else {})
+
+    @cached_property
+    def spelled_names(self) -> frozenset[str]:
+        """The key of every column's name that the fleet file spells out."""
+        return frozenset(map(name_key, [*self.named_columns, *self.header_columns, *self.form.rename]))
+
+    @cached_property
+    def missing_words(self) -> frozenset[str]:
+        words = {name_key(tidy(str(value))) for value in self.form.missing_values}
+        return MISSING_WORDS | words | ({"unavailable", "unknown"} if self.form.long else set())
 
     @property
     def drops_rows(self) -> bool:

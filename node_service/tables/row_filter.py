@@ -1,47 +1,50 @@
 """Telling rows of data from the other lines below a header."""
 
+import functools
 import re
 from collections.abc import Collection
 
 from node_service.errors import BadInput
 from node_service.names import name_key
-from node_service.tables.header import Header, Row, is_blank, is_comment
+from node_service.tables.header import Header, Row, has_data, is_blank, is_comment
 from node_service.tables.last_line import is_cut_label, is_cut_number
-from node_service.tables.numbers import MISSING_WORDS, has_number, tidy
+from node_service.tables.numbers import has_number, is_time, is_value, tidy
 from node_service.tables.request import Request
+from node_service.tables.sections import Part
 from node_service.tables.sheet import Block
-from node_service.wording import counted
+from node_service.wording import counted, shown
 
 _SUMMARY = re.compile(
     r"((.* |sub-?)?totals?|sum|summe|gesamt|totale|totaal|average|mean|mittelwert|moyenne):?", re.IGNORECASE
 )
 # These could be names, so they count only beside one of the above.
 _STATISTIC = re.compile(r"(avg|median|min|minimum|max|maximum|std|st\.? ?dev|count)[.:]?", re.IGNORECASE)
-_PROSE = re.compile(r"[^\W\d]{3}[:,]? | [^\W\d]{3}")
-_MOST_ROWS_OF_UNITS = 2
-_MOST_FOOTER_ROWS = 8
+_PROSE = re.compile(r"[^\W\d]{3}[:,]? | [^\W\d]{3}|[^\W\d]{3}:$")
+_LIKE_A_NUMBER = re.compile(r"[-+.]?\d(?!/)")
+_MOST_ROWS_OF_UNITS = 5
+_MOST_ROWS_OF_TOTALS = 8
 
 
 class RowFilter:
     """Passes whole rows of data, and keeps notes of what else it saw."""
 
-    def __init__(
-        self, header: Header, request: Request, numeric: Collection[int], textual: Collection[int]
-    ) -> None:
-        self._header = header
+    def __init__(self, request: Request) -> None:
         self._request = request
-        self._numeric = numeric
-        self._textual = textual
-        self._width = len(header.names)
-        self._used_width = max([*numeric, *textual]) + 1
-        self._names = [name_key(name) for name in header.names if name]
-        self._missing = MISSING_WORDS | {name_key(str(value)) for value in request.form.missing_values}
-        self._rows_passed = self._rows_of_units = self._short_rows = 0
-        self._first_short_row: Row | None = None
+        self._missing = request.missing_words
+        self._rows_passed = self._short_rows = 0
+        self._first_misfit: BadInput | None = None
         self._comments_are_data: bool | None = None
-        self._omits_remarks = False
+        self._units: dict[tuple[int, str], tuple[int, str]] = {}
+        """For each row of units and each column, the first line that had it, and the unit."""
         self.notes: dict[str, str] = {}
         """The first note of each kind."""
+
+    def follow(self, header: Header, numeric: Collection[int], textual: Collection[int]) -> None:
+        """The next rows are under this header, where these are the positions of the columns in use."""
+        self._header, self._numeric, self._textual = header, numeric, textual
+        self._width = len(header.names)
+        self._used_width = max([*numeric, *textual], default=0) + 1
+        self._omits_remarks = False
 
     def may_skip(self, block: Block) -> bool:
         """Whether the block holds nothing for us that reading its numbers would not stumble on anyway."""
@@ -49,46 +52,33 @@ class RowFilter:
         has_signs = any(sign in text for sign in ("#", "//", "otal", "OTAL"))
         return bool(text) and self._rows_passed > self._short_rows and not has_signs
 
-    def rows(self, block: Block) -> list[Row]:
-        """The block's rows of data, each with a cell for every column."""
-        rows = list(block.rows)
-        unended = rows[-1][0] if block.ends_mid_line else None
-        odd = [row for row in rows if not _begins_with_number(row[1])]
-        skipped = {line for line, cells in odd if self._is_layout(cells)}
+    def rows(self, part: Part) -> list[Row]:
+        """The part's rows of data, each with a cell for every column."""
+        rows = part.rows
+        unended = rows[-1][0] if part.ends_mid_line else None
+        odd = [row for row in rows if not _is_ordinary_start(next(filter(None, row[1]), ""))]
+        skipped = {line for line, cells in odd if _is_layout(cells)}
         skipped |= self._comments([row for row in odd if row[0] not in skipped], len(rows) - len(skipped))
         rows = [row for row in rows if row[0] not in skipped]
-        if rows and rows[-1][0] == unended and self._is_cut_short(rows):
-            if not self._request.columns.drops_rows and not self._request.form.last_line:
-                raise BadInput(
-                    f"line {unended} seems half written; complete it and end the line{self._request.or_drop}"
-                )
-            self.notes["end"] = f"line {rows.pop()[0]} is half written, and was left out"
+        if rows and rows[-1][0] == unended and not self._is_remark(rows[-1][1]) and self._is_cut_short(rows):
+            self.notes["end"] = half_written(rows.pop()[0], self._request)
         summaries = [line for line, cells in odd if line not in skipped and self._is_summary(cells)]
-        if block.is_last:
+        if part.follows_header or not self._rows_passed:
+            self._drop_units(rows)
+        if part.ends_file or part.precedes_header:
             self._drop_footer(rows, summaries)
         if rows and summaries and summaries[0] <= rows[-1][0]:
             self.notes.setdefault(
                 "totals", f"line {summaries[0]} was read as data; delete it if it holds totals"
             )
-        self._drop_units(rows)
         self._rows_passed += len(rows)
         self._omits_remarks = self._omits_remarks or self._shows_omitted_remarks(rows)
         return [row if len(row[1]) == self._width else self._fitted(row) for row in rows]
 
     def require_a_whole_row(self) -> None:
         """If every row is short, it is the header that is wrong, and dropping them all would hide that."""
-        if self._first_short_row and self._short_rows == self._rows_passed:
-            raise self._misfit(self._first_short_row, "no row has enough, so correct the header")
-
-    def _is_layout(self, cells: list[str]) -> bool:
-        """An empty row, a rule, or the header again, as in joined files and after a logger's restart."""
-        if is_blank(cells):
-            return True
-        if "--" in (start := "".join(cells[:2])) or "==" in start:
-            return not "".join(cells).strip("-=+: ")
-        if name_key(cells[-1]) not in (self._names[-1], ""):
-            return False
-        return [name for cell in cells if (name := name_key(tidy(cell).lstrip("#% ")))] == self._names
+        if self._first_misfit and self._short_rows == self._rows_passed:
+            raise self._first_misfit
 
     def _comments(self, rows: list[Row], among: int) -> set[int]:
         comments = {line for line, cells in rows if is_comment(cells)}
@@ -105,37 +95,80 @@ class RowFilter:
     def _is_summary(self, cells: list[str]) -> bool:
         position = next(position for position, cell in enumerate(cells) if cell)
         label = cells[position].strip()
+        if self._request.form.long and all(at < len(cells) and has_data([cells[at]]) for at in self._numeric):
+            return False  # a reading of a meter's total
         if position in self._textual and not label.lower().endswith("total"):
             return False  # a class may well be called "average"
         return not label[-1:].isdigit() and bool(_SUMMARY.fullmatch(label))
 
-    def _drop_footer(self, rows: list[Row], summaries: list[int]) -> None:
-        def is_remark(cells: list[str]) -> bool:
-            return self._width > 1 and is_blank(cells[1:]) and bool(_PROSE.search(cells[0]))
+    def _is_remark(self, cells: list[str]) -> bool:
+        """A line of prose, or an entry of a legend such as `temp: air temperature at 2 m`."""
+        start = tidy(cells[0])
+        if self._width > 1 and is_blank(cells[1:]) and _PROSE.search(start):
+            return True
+        name, sign, _ = re.sub(r" [-–] |=", ":", f"{start} {''.join(cells[1:2])}").partition(":")
+        if sign and name.strip() and self._header.has(name):
+            return True
+        used = [cells[at] for at in self._numeric if at < len(cells)]
+        if self._width == 1 or has_data(cells[:1]) or any(is_value(cell) or is_time(cell) for cell in used):
+            return False
+        if start and self._header.has(start):
+            return not is_blank(cells[1:])
+        is_other_width = len(cells) != self._width or 0 in self._numeric
+        return is_other_width and bool(
+            _PROSE.search(" ".join(cells) if self._header.delimiter == " " else start)
+        )
 
-        footer: list[Row] = []
-        for line, cells in reversed(rows[-_MOST_FOOTER_ROWS:]):
+    def _drop_footer(self, rows: list[Row], summaries: list[int]) -> None:
+        start, totals, has_legend = len(rows), 0, False
+        for line, cells in reversed(rows):
             is_statistic = summaries and 0 not in self._textual and _STATISTIC.fullmatch(cells[0].strip())
-            if not (line in summaries or is_statistic or is_remark(cells)):
+            is_heading = has_legend and self._width > 1 and is_blank(cells[1:]) and cells[0].strip().isalpha()
+            if self._is_remark(cells) or is_heading:
+                has_legend = True
+            elif (line in summaries or is_statistic) and totals < _MOST_ROWS_OF_TOTALS:
+                totals += 1
+            else:
                 break
-            footer.insert(0, (line, cells))
+            start -= 1
         # Where "Total" heads rows further up as well, it is a value like any other.
-        if footer and "totals" not in self.notes and footer[0][0] <= min(summaries, default=footer[0][0]):
-            self.notes["footer"] = f"line {footer[0][0]} begins totals or remarks, which were left out"
-            del rows[-len(footer) :]
+        if (
+            rows[start:]
+            and "totals" not in self.notes
+            and rows[start][0] <= min(summaries, default=rows[start][0])
+        ):
+            self.notes.setdefault(
+                "footer", f"line {rows[start][0]} begins totals or remarks, which were left out"
+            )
+            del rows[start:]
 
     def _drop_units(self, rows: list[Row]) -> None:
-        while rows and not self._rows_passed and self._rows_of_units < _MOST_ROWS_OF_UNITS:
-            line, cells = rows[0]
+        """A row of units may be empty in the columns that are in use, if one below it is not."""
+        count = 0
+        for index, (_, cells) in enumerate(rows[:_MOST_ROWS_OF_UNITS]):
             words = [name_key(cells[position]) for position in self._numeric if position < len(cells)]
-            # 12 kg and 1.2.3 are bad cells, which must be reported.
-            if any(re.match(r"[-+.]?\d(?!/)", word) for word in words) or has_number(words):
-                return
-            if self._missing.issuperset(words):
-                return
-            self._rows_of_units += 1
-            self.notes[f"units {line}"] = f"line {line} was taken for units, and left out"
-            del rows[0]
+            # 1.2.3 is a bad cell, which must be reported.
+            if any(_LIKE_A_NUMBER.match(word) or is_value(word) for word in words):
+                break
+            if not self._missing.issuperset(words):
+                count = index + 1
+            elif has_data(cells):
+                break
+        for index, (line, cells) in enumerate(rows[:count]):
+            self.notes.setdefault(f"units {index}", f"line {line} was taken for units, and left out")
+            self._require_the_same_units(index, line, cells)
+        del rows[:count]
+
+    def _require_the_same_units(self, index: int, line: int, cells: list[str]) -> None:
+        for position in self._numeric:
+            if len(cells) == self._width and (unit := tidy(cells[position])) and not has_data(cells):
+                name = self._header.names[position]
+                first_line, first = self._units.setdefault((index, name_key(name)), (line, unit))
+                if unit != first:
+                    raise BadInput(
+                        f"line {line}, column {shown(name)}: {shown(unit)} is not the unit {shown(first)} of "
+                        f"line {first_line}; write the whole column in one unit"
+                    )
 
     def _shows_omitted_remarks(self, rows: list[Row]) -> bool:
         """Whether the last columns are unused words, which the writer leaves off where they are empty."""
@@ -156,7 +189,9 @@ class RowFilter:
         if not self._request.drops_rows:
             raise self._misfit(row, f"complete it{self._request.or_drop}")
         self._short_rows += 1
-        self._first_short_row = self._first_short_row or row
+        self._first_misfit = self._first_misfit or self._misfit(
+            row, "no row has enough, so correct the header"
+        )
         return line, [""] * self._width  # which cells it lacks is unknown, so none can be trusted
 
     def _misfit(self, row: Row, remedy: str) -> BadInput:
@@ -190,6 +225,27 @@ class RowFilter:
         return bool(is_cut)
 
 
-def _begins_with_number(cells: list[str]) -> bool:
-    """Nearly every row does, or with a date, and then needs no closer look."""
-    return bool(cells) and cells[0][-1:].isdigit() and cells[0][0] in "0123456789-+."
+def half_written(line: int, request: Request) -> str:
+    """The note on a last line that is left out, unless no row may be."""
+    if not request.columns.drops_rows and not request.form.last_line:
+        raise BadInput(f"line {line} seems half written; complete it and end the line{request.or_drop}")
+    return f"line {line} is half written, and was left out"
+
+
+def _is_ordinary_start(cell: str) -> bool:
+    """Whether a row that begins so is no rule, comment or total. Nearly every row needs no closer look."""
+    return (cell[:1].isdigit() and "otal" not in cell.lower()) or _is_ordinary_word(cell)
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_ordinary_word(cell: str) -> bool:
+    is_odd = is_comment([cell]) or _SUMMARY.fullmatch(cell.strip()) or not tidy(cell).strip("-=+: ")
+    return not is_odd
+
+
+def _is_layout(cells: list[str]) -> bool:
+    """An empty row, or a rule."""
+    if is_blank(cells):
+        return True
+    start = "".join(cells[:2])
+    return ("--" in start or "==" in start) and not "".join(cells).strip("-=+: ")

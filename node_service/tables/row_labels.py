@@ -5,7 +5,7 @@ labelled rows would shift every column by one.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from node_service.tables.header import Header, Row, is_blank, is_comment
@@ -15,7 +15,7 @@ from node_service.wording import shown
 ID_NAME = re.compile(r"(.*[ _])?(id|index|row|no\.?|nr\.?|step)", re.IGNORECASE)
 
 
-def with_row_labels(header: Header, sample: Sequence[Row], lines: Sequence[str]) -> Header:
+def with_row_labels(header: Header, sample: Sequence[Row], lines: Mapping[int, str]) -> Header:
     """The header with a nameless first column, if the rows below it have labels. `lines` are the raw ones."""
     width = next((len(cells) for line, cells in sample if line == header.line), 0)
     rows = [row for row in sample if row[0] > header.line and not (is_blank(row[1]) or is_comment(row[1]))]
@@ -26,9 +26,9 @@ def with_row_labels(header: Header, sample: Sequence[Row], lines: Sequence[str])
     if len(set(labels)) < len(labels) or all(is_blank(cells[len(header.names) :]) for _, cells in rows):
         return header
 
-    labelled = replace(header, names=["", *header.names])
+    labelled = replace(header, names=["", *header.names], has_row_labels=True)
     are_numbered = all(label.isdecimal() for label in labels)
-    if are_numbered and all(lines[line - 1].lstrip().startswith('"') for line, _ in rows):
+    if are_numbered and all(lines[line].lstrip().startswith('"') for line, _ in rows):
         return labelled  # only R quotes a number and not the numbers beside it
     if ID_NAME.fullmatch(header.names[0]) or (has_number(labels) and not are_numbered):
         return header

@@ -1,12 +1,12 @@
 """A table as cells of text, whatever kind of file held it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from node_service.tables.header import Header, Row
 
 SAMPLE_ROWS = 1000
-"""The header must be within this many rows of the top."""
+"""The header is chosen among this many rows."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Block:
     plain_lines: Sequence[str] = ()
     """The same rows as lines, if each is on one line: there is a faster way to read those."""
     first_line: int = 0
+    torn: Collection[int] = ()
+    """Lines that were cut off and then written on. Such a row holds only what came afterwards."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Sheet:
     form: list[str] = field(default_factory=list)
     """How the file was saved, in words."""
     guessed_encoding: str | None = None
+    has_only_data: bool = False
+    """Its format leaves no room for titles, units, totals or another header."""
+    notes: Sequence[str] = ()
+    """Complete once the blocks have been read."""
 
 
 def rows_per_block(width: int) -> int:

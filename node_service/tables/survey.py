@@ -1,38 +1,87 @@
 """A first look at a table whose columns have no roles yet."""
 
 import itertools
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from node_service.errors import BadInput
 from node_service.names import label_key, name_key
 from node_service.tables.header import is_blank, is_comment
-from node_service.tables.numbers import MISSING_WORDS, read_number, tidy
-from node_service.tables.parsing import open_sheet
+from node_service.tables.numbers import MISSING_WORDS, is_time, is_value, read_number, tidy
+from node_service.tables.opening import open_sheet
+from node_service.tables.request import Columns, Form, Request
 from node_service.tables.row_labels import ID_NAME
 from node_service.tables.table import ColumnProfile
-from node_service.wording import about
 
 _MOST_CELLS = 200_000
+_MOST_JUDGED = 1000
+_COUNTER_NAME = re.compile(
+    r"(.*[ _.])?(record|rec_?no|rn|sample|scan|seq|sequence|line|entry|n|i|idx|number|#)"
+)
+_TIME_NAME = re.compile(
+    r"(.*[^a-z])?(time_?stamp|(date|unix|up)_?time|epoch|millis)([^a-z].*)?"
+    r"|_?(t|ts|time|date|elapsed|seconds|zeit|datum)([ _]?[(\[]?(s|ms|us|sec|min|h|utc|unix)[)\]]?)?"
+)
+_TIME_PARTS = {"year", "month", "day", "hour", "minute", "second", "doy", "mo", "dy", "hr", "mm", "dd", "hh"}
 
 
-def survey(path: Path) -> list[ColumnProfile]:
-    """The named columns of a file. Raises BadInput."""
-    with about(path), open_sheet(path, request=None) as sheet:
+def survey(path: Path, form: Form) -> list[ColumnProfile]:
+    """The named columns of a file. Raises BadInput, and Headless if nothing names them."""
+    with open_sheet(path, Request(Columns(None), form, missing="drop")) as sheet:
         names = sheet.header.names
-        rows = (cells for block in sheet.blocks for _, cells in block.rows)
+        rows = (list(cells) for block in sheet.blocks for _, cells in block.rows)
         whole = (cells for cells in rows if len(cells) >= len(names) and not is_blank(cells))
         sample = list(itertools.islice(whole, max(20, _MOST_CELLS // len(names))))
-        sample = [cells for cells in sample if not is_comment(cells)] or sample
-        if not sample:
-            raise BadInput("has no row with a cell for each column; a table needs a header line and rows")
-    return [_profile(name, [cells[at] for cells in sample]) for at, name in enumerate(names) if name]
+    sample = [cells for cells in sample if not is_comment(cells)] or sample
+    # Rows of units and the header again would pass for labels.
+    sample = [cells for cells in sample if any(map(is_value, cells))] or sample
+    if not sample:
+        raise BadInput("has no row with a cell for each column; a table needs a header line and rows")
+    return profiles({name: [cells[at] for cells in sample] for at, name in enumerate(names) if name})
 
 
-def _profile(name: str, cells: list[str]) -> ColumnProfile:
-    texts = [text for text in map(tidy, cells) if name_key(text) not in MISSING_WORDS]
-    numbers = [number.value for number in map(read_number, texts[:1000]) if number]
-    steps = {later - earlier for earlier, later in itertools.pairwise(numbers)}
-    # A few bad cells do not make a column text: reading it will point them out.
-    is_numeric = 2 * len(numbers) > len(texts[:1000])
-    numbers_the_rows = steps == {1} and bool(ID_NAME.fullmatch(name))
-    return ColumnProfile(name, is_numeric, len(set(map(label_key, set(texts)))), numbers_the_rows)
+def profiles(
+    columns: Mapping[str, Sequence[str]], missing: frozenset[str] = MISSING_WORDS
+) -> list[ColumnProfile]:
+    parts = _TIME_PARTS.intersection(map(name_key, columns))
+    # Alone, a year or an hour may well be what explains the target.
+    stamp = parts if len(parts) > 1 and parts & {"year", "day", "dd"} else set()
+    found = []
+    for name, cells in columns.items():
+        texts = [text for text in map(tidy, cells) if name_key(text) not in missing]
+        judged, key = texts[:_MOST_JUDGED], name_key(name)
+        numbers = [number.value for number in map(read_number, judged) if number]
+        found.append(
+            ColumnProfile(
+                name,
+                # A few bad cells do not make a column text: reading it will point them out.
+                is_numeric=2 * sum(map(is_value, judged)) > len(judged),
+                distinct=len(set(map(label_key, set(texts)))),
+                numbers_the_rows=_numbers_the_rows(key, numbers, has_others=len(columns) > 2),
+                is_time=key in stamp
+                or 2 * sum(map(is_time, judged)) > len(judged)
+                or _counts_time(key, numbers),
+            )
+        )
+    return found
+
+
+def _numbers_the_rows(key: str, numbers: list[float], has_others: bool) -> bool:
+    steps = [later - earlier for earlier, later in itertools.pairwise(numbers)]
+    if ID_NAME.fullmatch(key) or _COUNTER_NAME.fullmatch(key):  # it may skip, and begin again
+        return all(map(float.is_integer, map(float, numbers))) and _share_rising(numbers) > 0.8
+    return has_others and len(steps) > 3 and set(steps) == {1} and numbers[0] in (0, 1)
+
+
+def _counts_time(key: str, numbers: list[float]) -> bool:
+    if len(set(numbers)) < 2:
+        return False
+    since_1970 = any(8e8 < min(numbers) / unit <= max(numbers) / unit < 3e9 for unit in (1, 1e3, 1e6, 1e9))
+    ordered = list(dict.fromkeys(numbers))
+    is_in_order = max(_share_rising(ordered), _share_rising(ordered[::-1])) > 0.9
+    return is_in_order + since_1970 + bool(_TIME_NAME.fullmatch(key)) > 1
+
+
+def _share_rising(numbers: list[float]) -> float:
+    return sum(earlier < later for earlier, later in itertools.pairwise(numbers)) / max(1, len(numbers) - 1)

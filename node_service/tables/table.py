@@ -41,3 +41,5 @@ class ColumnProfile:
     is_numeric: bool
     distinct: int
     numbers_the_rows: bool
+    is_time: bool = False
+    """A time stamp, as text or as a number, or one of its parts."""

@@ -14,14 +14,15 @@ from node_service.errors import BadInput
 from node_service.files import check_size, open_bytes
 from node_service.limits import MAX_TABLE_BYTES
 from node_service.names import name_key
-from node_service.tables.header import Header, NoHeader, Row, find_header
+from node_service.tables.header import Header, NoHeader, Row
+from node_service.tables.header_search import find_header
 from node_service.tables.request import Request
 from node_service.tables.sheet import SAMPLE_ROWS, Block, Sheet, rows_per_block
 from node_service.wording import about, listed
 
 
 @contextlib.contextmanager
-def open_workbook(path: Path, request: Request | None) -> Iterator[Sheet]:
+def open_workbook(path: Path, request: Request) -> Iterator[Sheet]:
     try:
         import openpyxl
     except ImportError:
@@ -48,21 +49,22 @@ def _blaming_the_file() -> Iterator[None]:
         ) from None
 
 
-def _choose(worksheets: list[Any], request: Request | None) -> tuple[Any, Header]:
+def _choose(worksheets: list[Any], request: Request) -> tuple[Any, Header]:
     """The sheet that `problem.sheet` names, or else the only one with the columns asked for."""
     titles = listed([repr(worksheet.title) for worksheet in worksheets])
-    if request and request.form.sheet:
+    if request.form.sheet:
         worksheets = [sheet for sheet in worksheets if name_key(sheet.title) == name_key(request.form.sheet)]
     found, complaints = [], []
     for worksheet in worksheets:
-        sample = list(itertools.islice(_rows(worksheet), SAMPLE_ROWS))
+        above = (request.form.header_line or 1) - 1
+        sample = list(itertools.islice(_rows(worksheet), above, above + SAMPLE_ROWS))
         width = max((len(cells) for _, cells in sample), default=0)
         try:
             header, _ = find_header([("", [_padded(row, width) for row in sample])], request)
             found.append((worksheet, header))
         except NoHeader as error:
             complaints.append((len(sample), worksheet.title, error))
-    if found and (len(found) == 1 or request is None):
+    if found and (len(found) == 1 or not request.header_columns):
         return max(found, key=lambda pair: len(pair[1].names))
     if found or not complaints:
         raise BadInput(f"set problem.sheet to the one that holds the data: {titles}")

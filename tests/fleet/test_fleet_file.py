@@ -59,7 +59,7 @@ def test_a_form_is_the_same_fleet(loaded, form):
         ('"y"', "y", "at line 6…put text in quotes"),
         ('"y"', "“y”", "at line 6…use straight quotes"),
         ('target = "y"\n', "", "problem.target is missing"),
-        ('"température"', '"Y"', "problem.features: 'y' is also problem.target"),
+        ('"température"', '"y"', "problem.features: 'y' is also problem.target"),
         ("[solver]", "classes = [0, 1]\n[solver]", 'problem.classes: …set model = "logistic"'),
         ('"top"', '"North"', "network.nodes: 'north' and 'North' count as the same"),
         ("[problem]", 'topology = "ring"\nfile = "x"\n[problem]', "give one of topology, edges and file"),

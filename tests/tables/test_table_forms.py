@@ -7,7 +7,7 @@ import pytest
 
 from node_service import BadInput, Fleet, simulate
 from node_service.fleet.table_reader import TableReader
-from node_service.tables import parsing
+from node_service.tables import batches
 from tests import oracle
 from tests.fleets import assert_right
 from tests.tables.forms import FORMS, HEADER, as_workbook, make_rows, save, text_of, words
@@ -61,8 +61,8 @@ def test_a_long_file_reads_the_same_a_block_at_a_time(fleet_of, form, monkeypatc
 
 
 def test_a_clean_file_takes_the_fast_way_and_a_late_fault_keeps_its_line(fleet_of, monkeypatch):
-    taken, real = [], parsing.read_in_bulk
-    monkeypatch.setattr(parsing, "read_in_bulk", lambda *given: taken.append(real(*given)) or taken[-1])
+    taken, real = [], batches.read_in_bulk
+    monkeypatch.setattr(batches, "read_in_bulk", lambda *given: taken.append(real(*given)) or taken[-1])
     with pytest.raises(BadInput, match=words("line 16002, column 'load': 'x'")):
         TableReader(fleet_of(text_of(with_cell("x", 16_000, rows=make_rows(26_000))))).read("n01")
     assert [bulk is not None for bulk in taken] == [True, True, False]
@@ -157,7 +157,7 @@ def test_labels_may_differ_in_case_and_spaces(fleet_of):
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (text_of(with_cell("12 kW")), "line 4, column 'load': '12 kW' is not a number"),
+        (text_of(with_cell("12 kW")), "line 4, column 'load': '12 kW' is not in the unit of"),
         (text_of(with_cell("1_000")), "line 4, column 'load': '1_000' is not a number"),
         (text_of(with_cell("#DIV/0!", column=0)), "line 4, column 'température': '#DIV/0!' is not a number"),
         (text_of(with_cell("-inf")), "line 4, column 'load': '-inf' is infinite"),
@@ -169,7 +169,8 @@ def test_labels_may_differ_in_case_and_spaces(fleet_of):
         (text_of(with_cell("3,5")), "line 4 has 5 cells for 4 columns"),
         (text_of([ROWS[0], ROWS[1][:2], *ROWS[2:]]), "line 3 has 2 cells for 4 columns"),
         (text_of(with_cell('"3')), "line 4: a quote is left open"),
-        (text_of(ROWS, header=["a", "b", "A", "y"]), "columns 1 and 3 are both named"),
+        (text_of(ROWS, header=["a", "b", "a", "y"]), "columns 1 and 3 are both named"),
+        (text_of(ROWS, header=["a", "b", "A", "y"]), "the features 'a' and 'A' differ only in case"),
         (text_of(ROWS, header=["a", "", "c", "y"]), "column 2 has values but no name"),
         (text_of(ROWS, header=["a", "b", "c", "yy"]), "no column is named 'y' (did you mean 'yy'?)"),
         (text_of(ROWS[:3], header=[]) + CLEAN, "line 1 holds data above the header in line 4"),
@@ -188,11 +189,11 @@ def test_a_fault_is_named_with_its_node_file_and_place(fleet_of, content, compla
 @pytest.mark.parametrize(
     ("limit", "content", "complaint"),
     [
-        ("parsing.MAX_TABLE_BYTES", CLEAN, "larger than the limit"),
-        ("delimited.MAX_TABLE_BYTES", gzip.compress(CLEAN.encode() * 9), "larger than the limit"),
-        ("delimited.MAX_LINE_CHARACTERS", "y," + "a" * 200, "a line is longer than the limit"),
+        ("opening.MAX_TABLE_BYTES", CLEAN, "larger than the limit"),
+        ("opening.MAX_TABLE_BYTES", gzip.compress(CLEAN.encode() * 9), "larger than the limit"),
+        ("lines.MAX_LINE_CHARACTERS", "y," + "a" * 200, "a line is longer than the limit"),
         (
-            "parsing.MAX_UNKNOWNS",
+            "selection.MAX_UNKNOWNS",
             "y," + ",".join(f"a{at}" for at in range(101)),
             "101 features are more than",
         ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from node_service.errors import BadInput
 from node_service.limits import MAX_CLASSES
 from node_service.models.model import DraftedKeys
 from node_service.names import name_key
@@ -12,22 +13,29 @@ _TARGET_NAMES = ("target", "label", "class", "outcome")
 
 
 def likely_target(columns: Sequence[ColumnProfile]) -> ColumnProfile:
+    columns = [column for column in columns if _is_measured(column) and column.distinct]
+    if not columns:
+        raise BadInput("the table has only time stamps and row numbers; name a column with --target")
     named = [column for column in columns if name_key(column.name) in _TARGET_NAMES]
-    fit = [column for column in columns if column.is_numeric or 2 <= column.distinct <= MAX_CLASSES]
+    fit = [c for c in columns if c.distinct > 1 and (c.is_numeric or c.distinct <= MAX_CLASSES)]
     return (named or fit or columns)[-1]
+
+
+def _is_measured(column: ColumnProfile) -> bool:
+    return not column.is_time and not column.numbers_the_rows
 
 
 def regression_keys(
     columns: Sequence[ColumnProfile], target: ColumnProfile, l2: float, l2_remark: str
 ) -> DraftedKeys:
     others = [column for column in columns if column is not target]
-    features = [column.name for column in others if column.is_numeric and not column.numbers_the_rows]
+    features = [column.name for column in others if column.is_numeric and _is_measured(column)]
     left_out = [repr(column.name) for column in others if column.name not in features]
     return {
         "target": (target.name, "the column to predict"),
         "features": (
             features,
-            f"left out as text, empty or row numbers: {listed(left_out)}" if left_out else "",
+            f"left out as text, empty, times or row numbers: {listed(left_out)}" if left_out else "",
         ),
         "l2": (l2, l2_remark),
         "standardize": (True, "the penalty treats all columns alike, whatever their units"),

@@ -1,0 +1,94 @@
+"""For a first fleet file: the keys that say how to read the user's tables, and the columns that result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from node_service.errors import BadInput
+from node_service.models.model import DraftedKeys
+from node_service.names import name_key
+from node_service.tables.header_search import Headless
+from node_service.tables.readings import MixedSources
+from node_service.tables.request import Form, Long
+from node_service.tables.serial_numbers import common_names
+from node_service.tables.survey import survey
+from node_service.tables.survey_long import long_columns, survey_readings
+from node_service.tables.table import ColumnProfile
+from node_service.wording import about, listed
+
+
+@dataclass
+class ReadingDraft:
+    split_by: str | None
+    columns: list[ColumnProfile] = field(default_factory=list)
+    """Those that every table has."""
+    keys: DraftedKeys = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def form(self) -> Form:
+        return Form.model_validate({key: value for key, (value, _) in self.keys.items()})
+
+
+def draft_reading(
+    tables: Mapping[str, Path], target: str | None, split_by: str | None, may_split: bool
+) -> ReadingDraft:
+    """`tables` are by node. With `may_split`, a column that tells sensors apart may decide the nodes."""
+    draft = ReadingDraft(split_by)
+    surveys = {node: _survey(path, draft) for node, path in tables.items()}
+    first = next(iter(surveys.values()))
+    long = long_columns([column for column in first if name_key(column.name) != name_key(split_by or "")])
+    if long and name_key(target or "") not in {name_key(column.name) for column in first}:
+        surveys = _survey_readings(tables, long, draft, may_split)
+
+    rename = common_names({node: [column.name for column in own] for node, own in surveys.items()})
+    if rename:
+        draft.keys["rename"] = rename, "one name for a column that each file names in its own way"
+    renamed = [[replace(c, name=rename.get(c.name, c.name)) for c in own] for own in surveys.values()]
+    by_key = [{name_key(column.name): column for column in own} for own in renamed[1:]]
+    for column in renamed[0]:
+        alike = [column, *(own[name_key(column.name)] for own in by_key if name_key(column.name) in own)]
+        if len(alike) == len(renamed):
+            draft.columns.append(replace(column, distinct=max(other.distinct for other in alike)))
+    common = {name_key(column.name) for column in draft.columns}
+    if rare := dict.fromkeys(repr(c.name) for own in renamed for c in own if name_key(c.name) not in common):
+        draft.notes.append(f"not every table has {listed([*rare])}; problem.rename gives columns one name")
+    return draft
+
+
+def _survey(path: Path, draft: ReadingDraft) -> list[ColumnProfile]:
+    with about(path):
+        try:
+            return survey(path, draft.form)
+        except Headless as error:
+            if error.width < 2:
+                raise
+            names = [f"column{number}" for number in range(1, error.width + 1)]
+        draft.keys["columns"] = names, "the table has no header line, so put the true names here"
+        draft.notes.append(f"{path} seems to have no header line; name its columns in problem.columns")
+        return survey(path, draft.form)
+
+
+def _survey_readings(
+    tables: Mapping[str, Path], long: Long, draft: ReadingDraft, may_split: bool
+) -> dict[str, list[ColumnProfile]]:
+    surveys, intervals = {}, []
+    for node, path in tables.items():
+        try:
+            form = draft.form.model_copy(update={"long": long})
+            surveys[node], every = survey_readings(path, form, draft.split_by)
+        except MixedSources as error:
+            if may_split and not draft.split_by and not error.column.startswith("_"):
+                draft.split_by = error.column
+            else:
+                long = long.model_copy(update={"name": [*long.name_columns, error.column]})
+            return _survey_readings(tables, long, draft, may_split)
+        except BadInput as error:
+            raise BadInput(f"{path}: {error}") from None
+        intervals.append(every)
+    keys = long.model_dump(exclude_none=True) | {"every": max(intervals)}
+    draft.keys["long"] = (
+        keys,
+        "one reading to a row; a row is made `every` so many seconds, with a column per name",
+    )
+    return surveys

@@ -1,0 +1,140 @@
+"""Gathering converted rows into the arrays of one file."""
+
+import itertools
+import re
+from array import array
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_service.errors import BadInput
+from node_service.names import label_key
+from node_service.tables.columns import MARK_NAMES, Cell, Column
+from node_service.tables.request import Request
+from node_service.tables.selection import Selection
+from node_service.tables.sheet import Sheet
+from node_service.wording import shown
+
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd")
+
+
+@dataclass(frozen=True)
+class ParsedFile:
+    columns: tuple[str, ...]
+    values: NDArray[np.float64]
+    target: NDArray[np.float64]
+    labels: tuple[str, ...]
+    is_kept: NDArray[np.bool_]
+    """For each row of the file, whether it is in `values`."""
+    site: NDArray[np.float64]
+    """With `split_by`, for each row of the file its position in `sites`, or NaN."""
+    sites: list[Cell]
+    unused: tuple[str, ...]
+    form: str
+    notes: tuple[str, ...]
+    texts: Mapping[str, Sequence[str]]
+    lines: Sequence[int]
+    units: Mapping[str, str]
+
+
+class Collector:
+    def __init__(self, selection: Selection, request: Request) -> None:
+        self.selection, self._request = selection, request
+        self.notes: list[str] = []
+        self._is_required = np.array([not column.may_be_empty for column in selection.columns])
+        # These grow in place, so the peak in memory is little more than the result.
+        self._values, self._target, self._site = array("d"), array("d"), array("d")
+        self._texts = [array("d") for _ in selection.texts]
+        self._is_kept, self._lines = bytearray(), array("q")
+        self._gaps = np.zeros(len(selection.columns), dtype=int)
+        self._last_line = 0
+
+    def add(
+        self, block: NDArray[np.float64], lines: Sequence[int], missing: Callable[[int, Column], BadInput]
+    ) -> None:
+        """`block` has the selection's columns. `missing` words the error for a row and a column."""
+        selection, width = self.selection, len(self.selection.features)
+        gaps = np.isnan(block) & self._is_required
+        if not self._request.drops_rows and gaps.any():
+            row, index = np.argwhere(gaps)[0]
+            raise missing(row, selection.columns[index])
+        self._gaps += gaps.sum(axis=0)
+        is_kept = ~gaps.any(axis=1)
+        self._is_kept += is_kept.tobytes()
+        self._values.frombytes(block[is_kept, :width].tobytes())
+        others = [self._target, *self._texts] if selection.target else self._texts
+        for index, other in enumerate(others, start=width):
+            other.frombytes(block[is_kept, index].tobytes())
+        if selection.sites:
+            self._site.frombytes(block[:, -1].tobytes())
+        if self._request.columns.fixed_by:
+            self._lines.extend(itertools.compress(lines, is_kept))
+        self._last_line = lines[-1] if lines and is_kept[-1] else 0
+
+    def add_dropped(self, count: int) -> None:
+        """Rows of which nothing could be read."""
+        self._is_kept += bytes(count)
+        if self.selection.sites:
+            self._site.extend([np.nan] * count)
+
+    def result(self, sheet: Sheet) -> ParsedFile:
+        selection = self.selection
+        is_kept = np.frombuffer(self._is_kept, dtype=bool)
+        values = np.frombuffer(self._values).reshape(int(is_kept.sum()), len(selection.features))
+        target = np.frombuffer(self._target)
+        if self._last_line and _ends_in_sums(
+            [*values.T, *([target] if len(target) and not selection.labels else [])]
+        ):
+            raise BadInput(f"line {self._last_line} holds the sums of the rows above it; delete it")
+        columns = tuple(column.name for column in selection.features)
+        notes = [*self.notes, *_doubts([*columns, *selection.labels], sheet.guessed_encoding, self._request)]
+        if not is_kept.any():
+            emptiest = selection.columns[int(self._gaps.argmax())].name
+            gaps = f" without a missing value; column {emptiest!r} lacks the most" if len(is_kept) else ""
+            notes.append(f"has no rows{gaps}")
+        used = {column.position for column in selection.in_header}
+        marks = sorted({MARK_NAMES[column.mark] for column in selection.numeric if column.mark})
+        return ParsedFile(
+            columns,
+            values,
+            target,
+            selection.labels,
+            is_kept,
+            site=np.frombuffer(self._site),
+            sites=selection.sites.words if selection.sites else [],
+            unused=tuple(
+                name or "(no name)" for at, name in enumerate(selection.header.names) if at not in used
+            ),
+            form=", ".join([*sheet.form, *marks]),
+            notes=tuple(notes),
+            texts={
+                column.name: np.array([*column.texts], dtype=object)[np.array(codes, dtype=int)].tolist()
+                for column, codes in zip(selection.texts, self._texts, strict=True)
+            },
+            lines=self._lines,
+            units={column.name: column.unit for column in selection.numeric if column.unit},
+        )
+
+
+def _doubts(words: list[str], code_page: str | None, request: Request) -> list[str]:
+    """A guessed code page matters only for names and labels that the request does not spell out."""
+    spelled = set(map(label_key, [*request.named_columns, *request.form.rename.values(), *request.classes]))
+    doubtful = [word for word in words if not word.isascii() and label_key(word) not in spelled]
+    if not code_page or not doubtful:
+        return []
+    remedy = 'set problem.encoding to its code page, such as "cp1251"'
+    if code_page == "cp1252" and (garbled := next(filter(_GARBLED.search, doubtful), None)):
+        raise BadInput(f"is not UTF-8, and {shown(garbled)} does not look right as {code_page}; {remedy}")
+    return [f"is not UTF-8, and was read as {code_page}; if {shown(doubtful[0])} is misspelled, {remedy}"]
+
+
+def _ends_in_sums(columns: list[NDArray[np.float64]]) -> bool:
+    """Whether the last row is totals with no label. Among very few rows, one may look so by chance."""
+    telling = [column for column in columns if np.isfinite(column[-1]) and np.count_nonzero(column[:-1]) > 4]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return len(telling) > 1 and all(
+            column[-1] and abs(np.nansum(column[:-1]) - column[-1]) <= 1e-5 * abs(column[-1])
+            for column in telling
+        )

@@ -1,0 +1,144 @@
+"""Tables saved with a JSON object on each line. A nested key is named with dots."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
+from typing import Any
+
+from node_service.errors import BadInput
+from node_service.names import name_key
+from node_service.tables.header import Header, NoHeader, Row, is_comment, require_columns
+from node_service.tables.lines import Lines
+from node_service.tables.numbers import tidy
+from node_service.tables.request import Request
+from node_service.tables.row_filter import half_written
+from node_service.tables.sheet import Block, Sheet, rows_per_block
+from node_service.wording import about, listed, shown
+
+Record = tuple[tuple[str, ...], Sequence[str]]
+"""An object's keys, and their values as cells."""
+
+_CONSTANTS = {None: "null", True: "true", False: "false"}
+_MOST_LAYOUTS = 1000
+
+
+def _unambiguous(number: str) -> str:
+    """In JSON, 1.234 is never in thousands. No later stage could take 1.2340 so."""
+    return number + "0" if number[-4:-3] == "." and number[-3:].isdigit() else number
+
+
+# Numbers stay text, and go the way of any other cell. Objects become tuples, which keep a repeated key.
+_decode = json.JSONDecoder(
+    parse_float=_unambiguous, parse_int=str, parse_constant=str, object_pairs_hook=tuple, strict=False
+).decode
+
+
+def json_sheet(lines: Lines, request: Request) -> Sheet:
+    reader = _Reader(lines, request)
+    return Sheet(reader.header, reader.blocks(), ["JSON lines"], has_only_data=True, notes=reader.notes)
+
+
+class _Reader:
+    """The columns are the keys in the first lines, and those that the request names."""
+
+    def __init__(self, lines: Lines, request: Request) -> None:
+        self._lines, self._request = lines, request
+        records = filter(None, map(_record, lines.sample().values()))
+        layouts = dict.fromkeys(keys for keys, _ in records)
+        if not layouts:
+            raise NoHeader('has no line that is a whole JSON object, such as {"temp": 21.5, "load": 3}')
+        # Keys that differ only in case are two columns only if one object has both.
+        names: dict[str, None] = {}
+        for layout in map(self._names_of, layouts):
+            known, own = set(map(name_key, names)), Header(layout, 0, ",").positions
+            names |= {
+                name: None for name in layout if name_key(name) not in known or len(own[name_key(name)]) > 1
+            }
+        known = set(map(name_key, names))
+        later = [name for name in request.header_columns if name_key(name) not in known]
+        if not request.drops_rows:  # the first line would be an error anyway, and this one names the cause
+            require_columns(request.header_columns, list(names), "its first objects", request)
+        self.header = Header([*names, *later], line=0, delimiter=",")
+        self.notes: list[str] = []
+        self._seen: dict[str, None] = {}
+        self._pickers: dict[tuple[str, ...], Callable[[Sequence[str]], Any]] = {}
+
+    def blocks(self) -> Iterator[Block]:
+        size = rows_per_block(len(self.header.names))
+        while lines := self._lines.take(size):
+            rows: list[Row] = []
+            torn = set(self._lines.take_torn())
+            for number, line in enumerate(lines, start=self._lines.taken - len(lines) + 1):
+                if number in torn:
+                    continue
+                if record := _record(line):
+                    keys, cells = record
+                    pick = self._pickers.get(keys) or self._picker(keys, number)
+                    rows.append((number, pick([*cells, ""])))
+                elif self._is_torn(number, line):
+                    torn.add(number)
+            yield Block(rows, is_last=not self._lines.has(1), torn=sorted(torn))
+        require_columns(self._request.header_columns, list(self._seen), "its objects", self._request)
+        added = [shown(name) for name in self._seen if not self.header.has(name)]
+        if added and self._request.columns.features is None and not self._request.form.long:
+            self.notes.append(f"later lines add {listed(added)}, which only problem.features would bring in")
+
+    def _is_torn(self, number: int, line: str) -> bool:
+        """Judge a line that is no object."""
+        if tidy(line) in ("", "[", "]") or is_comment([line]):
+            return False
+        if not line.endswith("\n") and line.lstrip().startswith("{"):
+            self.notes.append(half_written(number, self._request))
+            return False
+        if not self._request.drops_rows:
+            raise BadInput(
+                f"line {number}: {shown(line.strip())} is not a whole JSON object; "
+                f"mend it{self._request.or_drop}"
+            )
+        return True
+
+    def _names_of(self, keys: tuple[str, ...]) -> list[str]:
+        return self._request.form.renamed([key.strip() for key in keys])
+
+    def _picker(self, keys: tuple[str, ...], line: int) -> Callable[[Sequence[str]], Any]:
+        """A function from the values of these keys, and an empty cell after them, to the header's cells."""
+        own = Header(self._names_of(keys), line, ",")
+        self._seen |= dict.fromkeys(own.names)
+
+        def place(name: str) -> int:
+            is_unique = len(self.header.positions[name_key(name)]) == 1
+            return own.position(name) if own.has(name) and (is_unique or name in own.names) else -1
+
+        with about(f"line {line}"):
+            places = list(map(place, self.header.names))
+        if len(self._pickers) == _MOST_LAYOUTS:
+            self._pickers.clear()
+        self._pickers[keys] = itemgetter(*places) if len(places) > 1 else lambda cells: [cells[places[0]]]
+        return self._pickers[keys]
+
+
+def _record(line: str) -> Record | None:
+    try:
+        pairs = _decode(line.strip("\ufeff\x1a\x1e\0, \t\n"))
+        if type(pairs) is not tuple:
+            return None
+        keys, values = zip(*pairs, strict=True) if pairs else ((), ())
+        if set(map(type, values)) <= {str}:
+            return keys, values
+        flat_keys: list[str] = []
+        cells: list[str] = []
+        _flatten(pairs, "", flat_keys, cells)
+    except (ValueError, RecursionError):
+        return None
+    return tuple(flat_keys), cells
+
+
+def _flatten(pairs: Any, prefix: str, keys: list[str], cells: list[str]) -> None:
+    for key, value in pairs:
+        if type(value) is tuple:
+            _flatten(value, f"{prefix}{key}.", keys, cells)
+        elif type(value) is list:
+            _flatten(enumerate(value), f"{prefix}{key}.", keys, cells)
+        else:
+            keys.append(f"{prefix}{key}")
+            cells.append(value if type(value) is str else _CONSTANTS[value])

@@ -1,0 +1,102 @@
+"""The columns of a header that a request uses, each with the converter for its role."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from node_service.errors import BadInput
+from node_service.limits import MAX_CLASSES, MAX_NODES, MAX_UNKNOWNS
+from node_service.names import label_key, name_key
+from node_service.tables.columns import Column, NumberColumn, TextColumn, WordColumn
+from node_service.tables.header import Header
+from node_service.tables.request import Labels, Request
+from node_service.wording import shown
+
+
+class Selection:
+    def __init__(
+        self, header: Header, request: Request, sites: WordColumn | None, marks: Mapping[int, str]
+    ) -> None:
+        """`marks` are the decimal marks that an earlier pass has settled, by position."""
+
+        def numbers(name: str) -> NumberColumn:
+            position = header.position(name)
+            return NumberColumn(name, position, request, marks.get(position, ""))
+
+        wanted = request.columns
+        self.header, self.sites = header, sites
+        self.features = [numbers(name) for name in _feature_names(header, request)]
+        self.target: Column | None = None
+        if wanted.target and wanted.labels:
+            self.target = _label_column(wanted.target, wanted.labels, header, request)
+        elif wanted.target:
+            self.target = numbers(wanted.target)
+        self.texts = [
+            TextColumn(name, header.position(name), request)
+            for name in wanted.optional_text
+            if header.has(name)
+        ]
+        self.columns: list[Column] = [*self.features, *filter(None, [self.target, *self.texts, sites])]
+        self.numeric = [column for column in self.columns if isinstance(column, NumberColumn)]
+        # In a long table, the sites are in the file's header and not in this one.
+        self.in_header = [column for column in self.columns if column is not sites or not request.form.long]
+        if not wanted.fixed_by:
+            _require_one_role([column for column in self.in_header if not isinstance(column, TextColumn)])
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(word.text for word in self.target.words) if isinstance(self.target, WordColumn) else ()
+
+
+def _require_one_role(columns: Sequence[Column]) -> None:
+    """Names that differ only in case may be two columns, and only the file can tell."""
+    seen: dict[int, Column] = {}
+    for column in columns:
+        if (other := seen.setdefault(column.position, column)) is not column:
+            raise BadInput(f"{other.name!r} and {column.name!r} are one column here; give it one role")
+
+
+def _feature_names(header: Header, request: Request) -> Sequence[str]:
+    if request.columns.features is not None:
+        return [name.strip() for name in request.columns.features]
+    taken = {header.position(name) for name in request.named_columns if header.has(name)}
+    names = [name for position, name in enumerate(header.names) if name and position not in taken]
+    first_of_key: dict[str, str] = {}
+    for name in names:
+        # Nodes match their features whatever the case, so they could not tell these apart.
+        if (other := first_of_key.setdefault(name_key(name), name)) != name:
+            raise BadInput(
+                f"the features {other!r} and {name!r} differ only in case; put one in problem.rename"
+            )
+    if len(names) > MAX_UNKNOWNS:
+        raise BadInput(
+            f"{len(names):,} features are more than the limit of {MAX_UNKNOWNS:,}; list problem.features"
+        )
+    if not names and request.columns.needs_a_feature:
+        raise BadInput("has no column but the target, so there is nothing to fit; check problem.delimiter")
+    return names
+
+
+def _label_column(name: str, labels: Labels, header: Header, request: Request) -> WordColumn:
+    classes = [str(label) for label in request.classes]
+
+    def check(label: str, count: int) -> str | None:
+        if classes and label_key(label) not in map(label_key, classes):
+            return f"is not one of problem.classes, {shown(request.classes)}; correct it, or add it there"
+        if count > MAX_CLASSES:
+            return f"is past the limit of {MAX_CLASSES} classes; {labels.if_too_many}"
+        return None
+
+    return WordColumn(name, header.position(name), request, label_key, classes, check)
+
+
+def site_column(header: Header, request: Request, nodes: Collection[str]) -> WordColumn | None:
+    if not (name := request.split_by):
+        return None
+
+    def check(_: str, count: int) -> str | None:
+        return (
+            "is one value more than any fleet has nodes; correct problem.split_by"
+            if count > MAX_NODES
+            else None
+        )
+
+    return WordColumn(name, header.position(name), request, name_key, nodes, check)

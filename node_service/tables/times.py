@@ -1,0 +1,84 @@
+"""What the text of one cell means as a moment."""
+
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+
+from node_service.tables.numbers import read_number, tidy
+
+SECOND = 1_000_000
+"""Moments are whole microseconds since 1970, so that one on the hour is never a rounding error past it."""
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_LATEST = 7_258_118_400 * SECOND  # the year 2200; 20250106120000 is no count of milliseconds
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?:[T ]+(\d\d?)(?=:))?")
+
+
+class Clock:
+    """Reads ISO 8601, and seconds, milliseconds or finer units since 1970, which their size tells apart."""
+
+    def __init__(self, zone: str | None) -> None:
+        self._zone: tzinfo = UTC
+        if zone:
+            import zoneinfo  # few fleets need it
+
+            self._zone = zoneinfo.ZoneInfo(zone)
+        self.without_zone: str | None = None
+        """The first time that had no zone."""
+        self.with_zone: str | None = None
+
+    def read(self, cell: str) -> int | None:
+        text = cell if cell.isascii() and cell[-1:].isalnum() and cell[0].isdigit() else tidy(cell)
+        moment = _from_iso(text) if text[4:5] in "-/." or text[8:9] == "T" else None
+        if moment is None:
+            count = _from_count(text)
+            self.with_zone = self.with_zone or (None if count is None else text)
+            return count
+        if moment.tzinfo is None:
+            self.without_zone = self.without_zone or text
+            moment = moment.replace(tzinfo=self._zone)
+        else:
+            self.with_zone = self.with_zone or text
+        return (moment - _EPOCH) // _MICROSECOND
+
+
+def as_iso(moment: int) -> str:
+    return (_EPOCH + moment * _MICROSECOND).isoformat().replace("+00:00", "Z")
+
+
+def _from_iso(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        if not (date := _YEAR_FIRST.match(text)):
+            return None
+    hour = f"T{date[5]:0>2}" if date[5] else ""
+    rest = re.sub(r" ?(UTC|GMT|z)$", "Z", text[date.end() :]).replace(" +", "+").replace(" -", "-")
+    try:
+        return datetime.fromisoformat(f"{date[1]}-{date[3]:0>2}-{date[4]:0>2}{hour}{rest}")
+    except ValueError:
+        return None
+
+
+def _from_count(text: str) -> int | None:
+    count: float
+    if text.isdecimal() and len(text) < 20:
+        count = int(text)
+    elif (number := read_number(text)) and text[:1].isdigit() and not re.search(r"[.,]\d{1,5}[eE]\+", text):
+        count = (
+            number.value
+        )  # the test above turns away 1.73613E+12, where a spreadsheet has lost the minutes
+    else:
+        return None
+    if count >= 1e19:
+        return None
+    moment = round(
+        count * SECOND
+        if count < 1e11
+        else count * 1000
+        if count < 1e14
+        else count
+        if count < 1e17
+        else count // 1000
+    )
+    return moment if moment < _LATEST else None

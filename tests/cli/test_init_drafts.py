@@ -1,0 +1,114 @@
+"""`zoomq init` on the files that loggers and exports write. Each draft must run as it is."""
+
+import json
+import logging
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from node_service import load, simulate
+from node_service.cli.main import zoomq
+from node_service.provision.fleet_files import FleetFiles
+from tests import oracle
+from tests.fleets import assert_right
+from tests.tables.forms import make_rows, save, text_of
+from tests.tables.test_long_tables import START, influx
+
+ROWS = [[row[0], row[2], row[3]] for row in make_rows(24)]
+NAMES = ["temp", "wind", "load"]
+
+
+@pytest.fixture
+def init(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def init(files, *options):
+        for name, content in files.items():
+            save(tmp_path / name, content)
+        done = CliRunner().invoke(zoomq, ["init", "--force", *files, *options], catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return load("fleet.toml"), done.output
+
+    return init
+
+
+def assert_fits(fleet):
+    values = np.array(ROWS, dtype=float)
+    assert_right(simulate(fleet), oracle.ridge(values[:, :-1], values[:, -1], l2=0))
+
+
+def beside(name, cell):
+    return text_of([[*row, str(cell(at))] for at, row in enumerate(ROWS)], header=[*NAMES, name])
+
+
+def readings_of(rows):
+    return [(START + 60 * at, *pair) for at, row in enumerate(rows) for pair in zip(NAMES, row, strict=True)]
+
+
+DRAFTS = {
+    "a time as text": beside("Level_TMn", lambda at: f"2024-05-{at + 1:02} 09:15:00"),
+    "a time of day": beside("at", lambda at: f"9:{at:02} PM"),
+    "seconds since 1970": beside("when", lambda at: START + 37 * at),
+    "seconds since the start": beside("Time (s)", lambda at: at * 0.5),
+    "a record's number that begins again": beside("RECORD", lambda at: 500 + at % 13),
+    "a row number": beside("k", lambda at: at + 1),
+    "a date in parts": text_of([["2020", "1", *row] for row in ROWS], header=["Year", "Month", *NAMES]),
+    "a station's details above": "Source,ID,City,Latitude,Version\nmodel,4711,-,40.5,v3\n"
+    + text_of(ROWS, header=NAMES).replace("\n", ",,\n"),
+    "no header": text_of([["north", "pump", "steel", "old", *row] for row in ROWS], header=[]),
+    "no header, only numbers": text_of(ROWS, ";", header=[]),
+    "prose and no header": "Bench test\n\nForm: y = a + b\n" + text_of(ROWS, " ", header=[]),
+    "JSON lines": "".join(
+        json.dumps({"ts": START + at, "air": {"temp": float(a), "wind": float(b)}, "load": float(y)}) + "\n"
+        for at, (a, b, y) in enumerate(ROWS)
+    ),
+    "Home Assistant": text_of(
+        [[f"sensor.{name}", value, str(at)] for at, name, value in readings_of(ROWS)],
+        header=["entity_id", "state", "last_changed"],
+    ),
+    "InfluxDB": influx(readings_of(ROWS[:12]), "A") + influx(readings_of(ROWS[12:]), "B"),
+}
+
+
+@pytest.mark.parametrize("kind", DRAFTS)
+def test_the_draft_fits_the_measured_columns_of_every_row(init, kind):
+    fleet, output = init({"log.txt": DRAFTS[kind]})
+    assert_fits(fleet)
+    assert ("no header line" in output) == ("no header" in kind)
+
+
+def test_serial_numbers_in_names_are_renamed(init):
+    def hobo(rows, serial):
+        names = [f'"{name}, x (LGR S/N: {serial})"' for name in NAMES]
+        return f'"Plot Title: {serial}"\n' + text_of([["1", *row] for row in rows], header=['"#"', *names])
+
+    fleet, _ = init({"a.csv": hobo(ROWS[:9], 111), "b.csv": hobo(ROWS[9:], 222)})
+    assert (fleet.problem.features, fleet.problem.target) == (["temp, x", "wind, x"], "load, x")
+    assert_fits(fleet)
+
+
+def test_each_draft_has_a_name_of_its_own(init):
+    names = {init({})[0].name for _ in range(3)}
+    assert len(names) == 3 and all(name.startswith("fleet-") for name in names)
+
+
+@pytest.mark.parametrize(
+    ("code", "is_named"), [("-127", True), ("-9999", True), ("6553.5", True), ("-128", False)]
+)
+def test_check_points_at_a_sensors_error_code(init, caplog, code, is_named):
+    init({"log.csv": text_of([*ROWS, ["1.00", code, "2.00"]], header=NAMES)})
+    with caplog.at_level(logging.WARNING, "zoomq"):
+        done = CliRunner().invoke(zoomq, ["check", "fleet.toml"], catch_exceptions=False)
+    assert (f"problem.missing_values = [{code}]" in done.output + caplog.text) == is_named
+
+
+@pytest.mark.parametrize("kind", ["no header", "JSON lines", "InfluxDB"])
+def test_a_bundle_deals_out_plain_rows_that_need_no_reading_key(init, tmp_path, kind):
+    fleet, _ = init({"log.txt": DRAFTS[kind]})
+    files = FleetFiles(fleet)
+    (tmp_path / "bundle/data").mkdir(parents=True)
+    for node in fleet.graph.nodes:
+        for name, file in files.of(node).items():
+            save(tmp_path / "bundle" / name, file.content)
+    assert_fits(load(tmp_path / "bundle/fleet.toml"))
