@@ -1,5 +1,6 @@
 """`zoomq monitor`: watch a fleet from its status topics."""
 
+import io
 import logging
 import re
 import sys
@@ -76,8 +77,14 @@ async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: in
 
     async with serving(aggregator, host, port) as url, aclosing(watch(aggregator, endpoint)) as results:
         log.info("The dashboard is at %s", url)
+        told = None
         async for result in results:
-            print_result(result, as_json)
+            # A standing fleet may end with the same warnings at each refit, for months.
+            remarks = (result.message, result.warnings)
+            is_repeated = remarks == told and aggregator.fleet.service.refit_every
+            with redirect_stderr(io.StringIO() if is_repeated else sys.stderr):
+                print_result(result, as_json)
+            told = remarks
 
 
 def _address(text: str) -> tuple[str, int]:

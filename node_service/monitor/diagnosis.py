@@ -55,7 +55,9 @@ def summarize(
     obstacle = printable(roster.obstacle)
     if run.tag is None and not any(node.state in _UNDER_WAY for node in members):
         late = [node for node in members if node.state != "ready"]
-        if is_standing and (troubled := [node for node in late if node.remedy]):
+        # A standing fleet does not wait again for a node that the last answer did without.
+        spared = answer.result.excluded if answer and not obstacle else []
+        if is_standing and (troubled := [node for node in late if node.remedy and node.name not in spared]):
             return _held_up_by(troubled, obstacle or _outlook(roster, troubled))
         headline = f"Gathering: {len(members) - len(late)} of {len(members)} nodes are ready"
         detail = f"Waiting for {_causes(late)}. {obstacle}".strip() if late else ""
@@ -80,16 +82,20 @@ def notices(
     if roster.strangers:
         strangers = listed([printable(name) for name in sorted(roster.strangers)])
         found.append(f"Not in this fleet file, but reporting under its name: {strangers}.")
+    # How the result's own warnings begin where they tell of the same.
+    told = [f"{node.name} is left out" for node in nodes if node.remedy]
     if twins := roster.twins():
+        told.append("a second process has run")
         found.append(
-            f"Two processes have run under one name: {listed(twins)}. Remove one of them; "
-            "if they are at two sites, give each site's fleet a name of its own."
+            f"Two processes have run under one name: {listed(twins)}. Remove one, and restart the other. "
+            "If they are at two sites, the answer may mix their data: give each fleet a name of its own."
         )
     if reference and run.x and len(run.x) != len(reference.optimum):
         values, unknowns = counted(len(reference.optimum), "value"), counted(len(run.x), "unknown")
         found.append(f"The reference has {values} and the fleet has {unknowns}, so there is no e[k].")
     result = answer.result if answer else run.result
-    return found + (result.warnings[:10] if result else [])
+    warnings = result.warnings[:10] if result else []
+    return found + [warning for warning in warnings if not warning.startswith(tuple(told))]
 
 
 def _describe(node: str, roster: Roster, run: Run, reference: ReferenceOptimum | None) -> NodeView:

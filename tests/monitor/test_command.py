@@ -2,7 +2,10 @@
 
 import json
 import signal
+import subprocess
 import sys
+import urllib.request
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -10,7 +13,7 @@ from click.testing import CliRunner
 from node_service.cli.monitor import command
 from node_service.errors import BadInput
 from tests.live import OPTIMUM, LiveFleet
-from tests.support import ROOT, Mosquitto, zoomq
+from tests.support import ROOT, ZOOMQ, Mosquitto, free_port, is_listening, require, wait_until, zoomq
 
 
 def result_of(process):
@@ -48,6 +51,28 @@ def test_it_follows_a_run_through_a_broker_restart(live):
     live.broker.start()
     live.allow()
     assert result_of(monitor) == result_of(run)
+
+
+def test_a_standing_fleets_dashboard_outlasts_a_full_disk_and_a_dead_device(live):
+    require(Path("/dev/full").exists(), "/dev/full")
+    live.set_service(refit_every=0.5)
+    port = free_port()
+    command = [*ZOOMQ, "monitor", live.file, "--broker", live.broker.url, "--web", str(port)]
+
+    def get(path):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        assert monitor.poll() is None
+        with direct.open(f"http://127.0.0.1:{port}{path}") as response:
+            return json.load(response)
+
+    with open("/dev/full", "w") as full:
+        monitor = live.enter_context(subprocess.Popen(command, stdout=full, stderr=full))
+    live.callback(monitor.kill)
+    nodes = live.start_nodes()
+    wait_until(lambda: is_listening(port) and get("/state.json")["runs"] > 1, "a refit")
+    nodes["c"].kill()
+    wait_until(lambda: get("/state.json")["summary"]["holdups"] == ["c"], "the stall")
+    assert get("/result.json")["x"] == pytest.approx([OPTIMUM], rel=1e-3)
 
 
 def test_sigterm_before_an_answer_is_a_clean_exit(live):

@@ -10,7 +10,7 @@ from playwright.async_api import async_playwright, expect
 from node_service.monitor.web import serving
 from node_service.protocol.messages import Outcome
 from tests.live import OPTIMUM
-from tests.monitor.stage import LINEAR, Stage, make_fleet, trace
+from tests.monitor.stage import LINEAR, Stage, make_fleet, standing_fleet, trace
 from tests.support import PATIENCE_S, require
 
 expect.set_options(timeout=PATIENCE_S * 1000)
@@ -93,3 +93,28 @@ async def test_200_nodes_fit_a_phone_and_text_from_the_network_stays_text(page, 
         await expect(page.locator("#graph .node")).to_have_count(200)
         assert await page.locator("#injected").count() == 0
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+async def test_a_standing_fleets_answer_stays_on_the_page_with_its_age_and_each_trouble(page, monkeypatch):
+    stage = Stage(standing_fleet())
+    stage.finish(x=[4.5], extra={"output": 7.0})
+    stage.settle().now += 200
+    stage.results()
+    stage.everyone("running", run=2, x=[9.0])
+    stage.withdraw("c", "<b>c.csv</b> is empty", run=2)
+    monkeypatch.setattr("node_service.monitor.web.monotonic", lambda: stage.now)
+    await page.set_viewport_size({"width": 360, "height": 740})
+
+    async with serving(stage.monitor, "127.0.0.1", 0) as url:
+        await page.goto(url)
+        await expect(page.locator("#answer-age")).to_have_text("The last answer is at least 3 min old")
+        await expect(page.locator("#answer-remark")).to_contain_text("stale")
+        await expect(page.locator("#coefficients td").last).to_have_text("4.500000")
+        await expect(page.locator("#nodes [data-node=a] td").last).to_have_text("7.000000")
+        await expect(page.locator("#notices")).to_contain_text("c has withdrawn: <b>c.csv</b> is empty. Put")
+        await expect(page.locator("#result-link")).to_have_attribute("href", "result.json")
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+
+        stage.fit(3, x=[])
+        await expect(page.locator("#no-x")).to_contain_text("Each node has it in its result.json")
+        await expect(page.locator("#coefficients td")).to_have_count(0)

@@ -39,6 +39,15 @@ def test_the_panel_says_who_waits_for_whom_and_reads_no_markup(running):
         assert part in text
 
 
+def test_the_panel_keeps_a_standing_fleets_answer_and_gives_the_remedy(resting):
+    resting.now += 7200
+    resting.everyone("waiting", run=2)
+    resting.will("c")
+    text = screen(resting)
+    assert "Last answer (2 h old, stale): x0 = 4" in text
+    assert "Check its power" in text
+
+
 def test_a_large_fleet_fits_the_screen_with_the_holdup_in_view():
     stage = Stage(make_fleet(LINEAR, network={"nodes": 500, "topology": "ring"})).settle()
     stage.everyone("running")

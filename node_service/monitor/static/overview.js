@@ -15,6 +15,7 @@ export function showOverview(state) {
   const { phase, headline, detail } = state.summary;
   showSummary(phase, headline, detail, { stale: !state.connected });
   document.title = `${headline} · ${state.fleet} · ZoomQ`;
+  document.body.classList.toggle("standing", state.is_standing);
   showLastAnswer(state);
   update(byId("notices"), state.notices.map((notice) => html("li", {}, notice)));
   update(byId("figures"), figures(state).map(card));
