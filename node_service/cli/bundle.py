@@ -17,7 +17,8 @@ from node_service.provision.options import include_option, require_option
     "--existing-broker",
     is_flag=True,
     help="Use a broker that you already have. Logins come from ZOOMQ_USERNAME, ZOOMQ_PASSWORD_FILE, "
-    "ZOOMQ_CA_FILE, ZOOMQ_CERT_FILE and ZOOMQ_KEY_FILE, in which {node} stands for each name.",
+    "ZOOMQ_CA_FILE, ZOOMQ_CERT_FILE, ZOOMQ_KEY_FILE and ZOOMQ_CLIENT_ID, in which {node} stands for each "
+    "name. --broker may then be ws:// or wss://, or a cluster's addresses with commas between them.",
 )
 @include_option
 @require_option

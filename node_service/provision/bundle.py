@@ -3,7 +3,7 @@
 import ipaddress
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from node_service.errors import BadInput
@@ -47,6 +47,7 @@ def write_bundle(
         folder = OutputFolder(output)
         broker_files = _advice_for_own_broker(fleet, labels, logins)
     else:
+        _require_one_mqtt_port(broker)
         folder = OutputFolder(output)
         broker_files, logins = secure_broker(fleet, broker, SecretStore(output))
         broker_files |= services.broker(broker.port)
@@ -140,18 +141,36 @@ class _Services:
         return {unit: File(definition), "install.sh": File(script, PROGRAM)}
 
 
-def _broker_at(url: str) -> Endpoint:
+def _broker_at(urls: str) -> Endpoint:
     """A bare host means TLS."""
-    broker = Endpoint.parse(url if "://" in url else f"mqtts://{url}")
-    try:
-        is_valid = "%" not in broker.host and not ipaddress.ip_address(broker.host).is_unspecified
-    except ValueError:
-        is_valid = bool(_HOST_NAME.fullmatch(broker.host.encode("idna")))
-    if not is_valid:
+    members = (url.strip() for url in urls.strip().removesuffix(",").split(","))
+    broker = Endpoint.parse(",".join(url if "://" in url else f"mqtts://{url}" for url in members))
+    if not all(_is_host(member.host) for member in broker.members):
         raise BadInput(
-            f"--broker {url!r}: give the host name or IP address by which devices reach the broker"
+            f"--broker {urls!r}: give the host name or IP address by which devices reach the broker"
         )
     return broker
+
+
+def _is_host(host: str) -> bool:
+    try:
+        return "%" not in host and not ipaddress.ip_address(host).is_unspecified
+    except ValueError:
+        return bool(_HOST_NAME.fullmatch(host.encode("idna")))
+
+
+def _require_one_mqtt_port(broker: Endpoint) -> None:
+    """That is all that a bundle's own Mosquitto serves."""
+    if broker.others:
+        raise BadInput(
+            f"--broker lists {len(broker.members)} addresses, but a bundle's own broker is one Mosquitto; "
+            "give one address, or set up the cluster yourself and add --existing-broker"
+        )
+    if broker.path:
+        raise BadInput(
+            f"a bundle's own broker does not serve {broker.scheme}://; give "
+            f"{replace(broker, tls=True, path=None).url}, or add --existing-broker to use one that does"
+        )
 
 
 def _advice_for_own_broker(fleet: Fleet, labels: dict[str, str], logins: dict[str, Login]) -> Files:

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from node_service.errors import BadInput
@@ -15,6 +15,7 @@ _FILES = {
     "ZOOMQ_CERT_FILE": ("client.crt", SECRET),  # It may hold its key too.
     "ZOOMQ_KEY_FILE": ("client.key", SECRET),
 }
+_SETTINGS = ("ZOOMQ_CLIENT_ID", "ZOOMQ_TLS_STRICT")
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +24,8 @@ class Login:
     username: str | None
     contents: dict[str, bytes]
     """Of each file, by the variable that names it."""
+    settings: dict[str, str] = field(default_factory=dict)
+    """Further variables, which the client gets as they are."""
 
     def files(self, folder: str) -> Files:
         named = ((*_FILES[variable], content) for variable, content in self.contents.items())
@@ -33,6 +36,7 @@ class Login:
         return {
             "ZOOMQ_BROKER": self.broker.url,
             **({"ZOOMQ_USERNAME": self.username} if self.username else {}),
+            **self.settings,
             **{variable: f"{folder}/{_FILES[variable][0]}" for variable in self.contents},
         }
 
@@ -52,13 +56,20 @@ def login_from_environment(broker: Endpoint, name: str) -> Login:
     if password := os.environ.get("ZOOMQ_PASSWORD"):
         contents["ZOOMQ_PASSWORD_FILE"] = os.fsencode(password)
     username = setting("ZOOMQ_USERNAME")
-    if not username.isprintable():
-        raise BadInput("ZOOMQ_USERNAME holds a line break or a control character; take it out")
+    settings = {variable: value for variable in _SETTINGS if (value := os.environ.get(variable))}
+    for variable, value in {"ZOOMQ_USERNAME": username, **settings}.items():
+        if not value.isprintable():
+            raise BadInput(f"{variable} holds a line break or a control character; take it out")
+    if "{node}" not in settings.get("ZOOMQ_CLIENT_ID", "{node}"):
+        raise BadInput(
+            "ZOOMQ_CLIENT_ID would give every device the same id, and a broker keeps only one client "
+            "for each; put {node} in it"
+        )
     if "ZOOMQ_PASSWORD_FILE" in contents and not username:
         raise BadInput("a password is set without a user name; set ZOOMQ_USERNAME too")
     if "ZOOMQ_KEY_FILE" in contents and "ZOOMQ_CERT_FILE" not in contents:
         raise BadInput("ZOOMQ_KEY_FILE is set without a certificate; set ZOOMQ_CERT_FILE too")
-    return Login(broker, username or None, contents)
+    return Login(broker, username or None, contents, settings)
 
 
 def _read(variable: str, path: str) -> bytes:

@@ -116,6 +116,31 @@ def test_only_an_explicit_mqtt_url_goes_without_tls_and_it_keeps_the_passwords(b
     assert login_of(site / "a").keys() == {"ZOOMQ_BROKER", "ZOOMQ_USERNAME", "ZOOMQ_PASSWORD_FILE"}
 
 
+@pytest.mark.parametrize(
+    ("url", "remedy"),
+    [
+        ("ws://hub.local:9001", "give mqtts://hub.local:9001, or add --existing-broker"),
+        ("wss://hub.local/mqtt", "give mqtts://hub.local:443, or add --existing-broker"),
+        ("one.lan,two.lan", "lists 2 addresses.*--existing-broker"),
+    ],
+)
+def test_what_its_own_broker_cannot_serve_is_refused(bundle, site, url, remedy):
+    with pytest.raises(BadInput, match=remedy):
+        bundle(url)
+    assert not site.exists()
+
+
+def test_devices_get_each_member_of_an_existing_cluster_and_its_settings(bundle, site, monkeypatch):
+    settings = {"ZOOMQ_CLIENT_ID": "plant {node}", "ZOOMQ_TLS_STRICT": "0"}
+    for variable, value in settings.items():
+        monkeypatch.setenv(variable, value)
+    bundle("one.lan, two.lan:9,wss://three.lan/ws?a=1&b=2", existing_broker=True)
+    urls = "mqtts://one.lan:8883,mqtts://two.lan:9,wss://three.lan:443/ws?a=1&b=2"
+    assert login_of(site / "a") == login_of(site / "monitor") == {"ZOOMQ_BROKER": urls, **settings}
+    with pytest.raises(BadInput, match="give the host name"):
+        bundle("one.lan,0.0.0.0", existing_broker=True)
+
+
 def test_a_folder_of_the_users_is_refused(bundle, site):
     site.mkdir()
     (site / "thesis.tex").write_text("mine")
@@ -156,6 +181,8 @@ def test_an_output_that_cannot_be_written_is_bad_input(tmp_path):
         ({"ZOOMQ_USERNAME": "a\nb"}, "line break"),
         ({"ZOOMQ_CA_FILE": "missing/{node}.crt"}, r"cannot read missing/a\.crt"),
         ({"ZOOMQ_KEY_FILE": __file__}, "set ZOOMQ_CERT_FILE too"),
+        ({"ZOOMQ_CLIENT_ID": "plant"}, "every device the same id"),
+        ({"ZOOMQ_CLIENT_ID": "{node}\n"}, "ZOOMQ_CLIENT_ID holds a line break"),
     ],
 )
 def test_an_incomplete_login_to_an_existing_broker_is_refused(

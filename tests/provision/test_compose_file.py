@@ -93,6 +93,15 @@ def test_a_fleet_that_runs_once_is_not_retried_for_ever_and_every_log_is_rotated
         assert service["logging"]["options"].keys() == {"max-size", "max-file"}
 
 
+def test_containers_use_their_own_broker_whatever_the_fleet_file_names(tmp_path):
+    path = write_fleet(tmp_path)
+    path.write_text(path.read_text() + '[broker]\nurl = "wss://one.lan/mqtt,wss://two.lan/mqtt"\n')
+    services = composed(path)
+    assert {services[name]["environment"]["ZOOMQ_BROKER"] for name in ("a", "monitor")} == {
+        "mqtt://broker:1883"
+    }
+
+
 def test_extra_packages_make_another_image(tmp_path):
     path = write_fleet(tmp_path)
     plain, extended = composed(path)["monitor"], composed(path, packages=("scipy", "sympy<2"))["monitor"]

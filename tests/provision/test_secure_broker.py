@@ -157,3 +157,14 @@ def test_a_fleet_converges_on_the_users_own_broker_with_client_certificates(tmp_
     assert (site / "b" / "login" / "client.key").read_bytes() == (tmp_path / "b.key").read_bytes()
     with broker:
         assert run_nodes(site, {node: node for node in "abc"}) == [pytest.approx(fit.solution, abs=1e-5)] * 3
+
+
+def test_a_bundle_reaches_the_users_own_websocket_broker_past_an_address_that_is_down(tmp_path):
+    # Mosquitto 2.0.11 does not start without a plain listener too.
+    settings = (
+        f"allow_anonymous true\nprotocol websockets\nsocket_domain ipv4\nlistener {free_port()} 127.0.0.1"
+    )
+    site, fit = tmp_path / "site", write_regression(tmp_path)
+    with Mosquitto(tmp_path, settings, "ws") as broker:
+        write_bundle(load(fit.path), f"ws://127.0.0.1:{free_port()},{broker.url}", site, existing_broker=True)
+        assert run_nodes(site, {node: node for node in "abc"}) == [pytest.approx(fit.solution, abs=1e-5)] * 3
