@@ -204,7 +204,10 @@ def _summarize_result(result: Result, fleet_size: int, is_standing: bool) -> Sum
         return Summary("failed", f"{what}: {result.status.replace('_', ' ')}", result.message)
     headline = f"Converged in {counted(result.steps, 'step')}"
     if not result.x:
-        return Summary("converged", f"{headline}, but the monitor has no x", result.message)
+        detail = (
+            "It is too long for the messages that reach the monitor. Each node has it in its result.json."
+        )
+        return Summary("converged", f"{headline}, but the monitor has no x", detail)
     detail = f"{counted(fleet_size - len(result.excluded), 'node')} agreed in {result.seconds:.2f} s."
     if result.excluded:
         detail += f" The data of {listed(result.excluded)} is not in the answer."
