@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 BASE = $(VENV)/.base
 DEV = $(VENV)/.dev
 
-.PHONY: demo test test-quick lint test-faults fuzz pins
+.PHONY: demo test test-quick lint test-faults soak fuzz pins
 
 demo: $(BASE)
 	$(BIN)/zoomq run examples/diabetes/fleet.toml
@@ -24,10 +24,14 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# SEEDS=17 replays one seed.
+# SEEDS=17 replays one seed. KIND=standing runs only the seeds of that scenario.
 SEEDS ?= 0-9999
 test-faults: $(DEV)
-	$(BIN)/python -m tests.protocol.scenarios $(SEEDS)
+	$(BIN)/python -m tests.protocol.scenarios $(SEEDS) $(KIND)
+
+REFITS ?= 1000
+soak: $(DEV)
+	$(BIN)/python -m tests.runtime.soak $(REFITS)
 
 SECONDS ?= 60
 fuzz: $(DEV)

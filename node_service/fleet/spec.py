@@ -1,14 +1,21 @@
 """From a fleet file to the plain values that the protocol runs on."""
 
 from node_service.consensus import SCHEMES
+from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.models import MODELS
+from node_service.protocol.size_limit import least_message_bytes
 from node_service.protocol.spec import FleetSpec
 from node_service.solvers import METHODS
 
 
 def spec_of(fleet: Fleet) -> FleetSpec:
-    service = fleet.service
+    service, limit, nodes = fleet.service, fleet.broker.max_message_bytes, fleet.graph.nodes
+    if limit and limit < (needed := least_message_bytes(nodes)):
+        raise BadInput(
+            f"{fleet.label}: broker.max_message_bytes: the roll call of {len(nodes):,} nodes is one message, "
+            f"and needs at least {needed:,} bytes"
+        )
     return FleetSpec(
         name=fleet.name,
         digest=fleet.digest,
@@ -19,7 +26,7 @@ def spec_of(fleet: Fleet) -> FleetSpec:
         method=METHODS[fleet.solver.method],
         settings=fleet.solver,
         data_is_opaque=MODELS[fleet.problem.model].data_is_opaque,
-        max_message_bytes=fleet.broker.max_message_bytes,
+        max_message_bytes=limit,
         evict_after_s=service.evict_after,
         give_up_after_s=service.give_up_after,
         refit_every_s=service.refit_every,

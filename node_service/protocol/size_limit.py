@@ -1,6 +1,7 @@
 """How large a message may be. A broker does not say: it ends the connection of a client that sends more."""
 
 import math
+from collections.abc import Sequence
 
 from node_service.limits import DEFAULT_FRAME_BYTES, MAX_MESSAGE_BYTES
 from node_service.protocol.messages import Call, Outcome, Status
@@ -40,6 +41,11 @@ class SizeLimit:
             return False
         self._refused, self._refused_at, self._refusals = size, now, 0
         return True
+
+
+def least_message_bytes(nodes: Sequence[str]) -> int:
+    """A call cannot be split. It may name each node twice, and gives each member's `id` and `data`."""
+    return 700 + sum(2 * len(node) + 30 for node in nodes)
 
 
 def shortened_status(status: Status, room: int) -> bytes:

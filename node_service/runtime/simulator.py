@@ -135,9 +135,9 @@ class Simulation:
         name, client, network = node.name, self.site + node.name, self.network
         for effect in node.take_effects():
             match effect:
-                case Publish():
+                case Publish() if name in self._connections:
                     network.publish(client, effect.topic, effect.payload, effect.retain)
-                    if effect.confirm:
+                    if effect.confirm and name in self._connections:
                         node.acknowledged(effect, network.now)
                 case Job():
                     network.after(self.job_s, self._work, node, effect)
