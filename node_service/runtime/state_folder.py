@@ -22,7 +22,7 @@ class StateFolder:
         self._checkpoint, self._result = path / "checkpoint.json", path / "result.json"
         self._draft = path / f".{node}.draft"
         self._saved: tuple[object, ...] = ()
-        self._fault: str | None = None
+        self._has_warned = False
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._draft.touch()
@@ -75,15 +75,15 @@ class StateFolder:
                 os.fsync(draft.fileno())
             self._draft.replace(path)
             _sync_folder(path.parent)
-            self._fault = None
+            self._has_warned = False
         except OSError as error:
             self._saved = ()
             self._warn(path, error)
 
     def _warn(self, path: Path, error: OSError) -> None:
         """Once, and not at every refit for as long as the disk is full."""
-        if error.strerror != self._fault:
-            self._fault = error.strerror
+        if not self._has_warned:
+            self._has_warned = True
             log.warning("warning: cannot write %s: %s", path, error.strerror)
 
 

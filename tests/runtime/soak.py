@@ -173,9 +173,8 @@ def main(refits, seed=0):
             soak.round()
         lines, is_flat = soak.growth()
         print(f"{soak.refits:,} refits, {soak.checked.total():,} results checked, no exit, none wrong")
-    print(
-        f"{soak.mishaps.total()} mishaps: {', '.join(f'{n} {kind}' for kind, n in soak.mishaps.most_common())}"
-    )
+    kinds = ", ".join(f"{count} {kind}" for kind, count in soak.mishaps.most_common())
+    print(f"{soak.mishaps.total()} mishaps: {kinds}")
     print(*lines, "flat" if is_flat else "NOT FLAT", sep="\n")
     return int(not is_flat)
 
