@@ -174,7 +174,7 @@ def test_a_node_that_crashes_is_restarted_and_one_that_is_refused_is_not(device)
 
 def test_a_standing_fleet_takes_in_a_device_and_outlasts_whatever_ends_its_services(device, fit, bundle):
     def install(nodes):
-        grown = write_regression(fit.path.parent, nodes, seed=len(nodes))
+        grown = write_regression(fit.path.parent, list(nodes), seed=len(nodes))
         grown.path.write_text(grown.path.read_text() + "[service]\nrefit_every = 2\n")
         bundle(device)
         for label in ("broker", *nodes, "monitor"):
