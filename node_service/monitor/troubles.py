@@ -56,6 +56,8 @@ def _sentence(names: str, trouble: Trouble, are_many: bool) -> str:
     state, cause, remedy = trouble
     if state == "mismatched":
         return f"{names} last ran with {cause}. {remedy}"
+    if are_many:
+        remedy = f"For each one, {remedy[0].lower()}{remedy[1:]}"
     verb = ("have" if are_many else "has") if state in ("failed", "stopped", "withdrawn") else None
     what = f"{names} {verb or ('are' if are_many else 'is')} {state}"
     return f"{what}: {cause.rstrip('.')}. {remedy}" if cause else f"{what}. {remedy}"
