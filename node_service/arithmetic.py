@@ -55,7 +55,30 @@ def inverse(matrix: Matrix) -> Matrix:
             # By now the column holds its own regression on the earlier ones.
             involved = np.abs(column[:k]) * scales[:k] > 1e-6 * scales[k]
             raise Singular([*np.flatnonzero(involved).tolist(), k])
-        swept -= np.outer(column, column / pivot)
-        swept[k, :] = swept[:, k] = column / pivot
-        swept[k, k] = -1 / pivot
+        _sweep(swept, k)
     return -swept
+
+
+def dependent_columns(matrix: Matrix) -> list[int]:
+    """Columns of a Gram matrix that depend on each other but for rounding, if any do.
+
+    This sweeps the largest pivot first. In their own order, one small pivot would swell the rounding errors
+    in a later one that should be zero.
+    """
+    scales = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
+    swept, is_done = matrix / np.outer(scales, scales), np.zeros(len(matrix), dtype=bool)
+    for _ in range(len(matrix)):
+        k = int(np.where(is_done, -math.inf, swept.diagonal()).argmax())
+        regression = np.where(is_done, swept[:, k], 0.0)
+        if not swept[k, k] > _SINGULAR_PIVOT * (1 + dot(regression, regression) / 10):
+            return sorted([*np.flatnonzero(np.abs(regression) > 1e-6).tolist(), k])
+        _sweep(swept, k)
+        is_done[k] = True
+    return []
+
+
+def _sweep(swept: Matrix, k: int) -> None:
+    pivot, column = swept[k, k], swept[:, k].copy()
+    swept -= np.outer(column, column / pivot)
+    swept[k, :] = swept[:, k] = column / pivot
+    swept[k, k] = -1 / pivot

@@ -52,6 +52,7 @@ class Result:
     seconds: float = 0.0
     """From the moment when the fleet had gathered to its answer."""
     message: str = ""
+    """Why there is no answer; or how to read it, such as which class is positive."""
     warnings: list[str] = field(default_factory=list)
     history: list[Step] | None = None
 

@@ -43,6 +43,7 @@ def _summary(result: Result) -> list[str]:
     return [
         f"Converged in {result.steps} steps and {result.seconds:.2f} s.",
         *_rows(list(zip(result.names, result.x, strict=True))),
+        *([f"Note:        {result.message}"] if result.message else []),
         *_reports(result),
         f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})",
         *([f"Excluded:    {', '.join(result.excluded)}"] if result.excluded else []),

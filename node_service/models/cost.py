@@ -8,6 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Vector, norm
+from node_service.consensus.agreement import Agreements
+
+UPGRADE = "that needs a newer ZoomQ than some node runs, so upgrade them all"
 
 
 class View:
@@ -36,9 +39,13 @@ class Cost(ABC):
     views: Sequence[View] = (View(),)
     """The first is x."""
     warnings: Sequence[str] = ()
+    remark = ""
+    """What the user needs in order to read x."""
     starts_differ = False
     knows_convexity_near = False
     knows_curvature = False
+    may_be_singular = False
+    """No penalty makes sure that the sum has one minimum."""
     no_minimum: str | None = None
     """For a sum that may fall without end: what to tell the user if it does."""
 
@@ -65,6 +72,11 @@ class Cost(ABC):
     def curvature(self, u: Vector, radius: float) -> Matrix:
         """The Hessian is at least this within `radius` of u. Asked only if `knows_curvature`."""
         return self.convexity_near(u, radius) * np.eye(len(u))
+
+    def falls_without_end(self, u: Vector) -> Agreements[bool | None]:
+        """Does the sum go on falling beyond u, where its gradient has faded? None if that cannot be told."""
+        yield from ()
+        return False
 
     def to_x(self, u: Vector) -> Vector:
         return self.views[0].of(u)

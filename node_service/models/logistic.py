@@ -1,6 +1,7 @@
 """Logistic regression: binary, or multinomial for three classes or more."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
@@ -21,6 +22,7 @@ from node_service.models.regression.cost import Regression
 from node_service.models.regression.drafting import likely_target, regression_keys
 from node_service.models.regression.model import RegressionKeys, RegressionModel, Rows
 from node_service.models.regression.moments import Features
+from node_service.models.regression.separation import is_separable
 from node_service.names import label_key
 from node_service.tables.request import Columns, Labels
 from node_service.tables.table import ColumnProfile, Table
@@ -69,9 +71,9 @@ class Logistic(Rows):
     keys: LogisticKeys
 
     def prepare(self, membership: Membership, scaled: bool) -> Agreements[Cost]:
-        features, classes = yield from both(
+        features, (classes, warnings) = yield from both(
             self.agree_on_features(membership, np.empty((len(self.table.values), 0))),
-            agree_on_classes(self.table.labels, self.keys.classes),
+            agree_on_classes(self.table.labels, self.keys.classes, membership),
         )
         position = {label_key(label): index for index, label in enumerate(classes)}
         of_label = np.array(
@@ -81,11 +83,22 @@ class Logistic(Rows):
         cost = (Binary if len(classes) == 2 else Multinomial)(
             self.keys, features, scaled, classes, row_classes
         )
+        cost.warnings = [*cost.warnings, *warnings]
         cost.no_minimum = None if self.keys.l2 else _SEPARABLE
         return cost
 
 
 class LogLoss(Regression):
+    @abstractmethod
+    def margins(self, u: Vector) -> Matrix:
+        """The logit of each row's own class, less that of each other class."""
+
+    @abstractmethod
+    def margins_transposed(self, weights: Matrix) -> Vector: ...
+
+    def falls_without_end(self, u: Vector) -> Agreements[bool | None]:
+        return is_separable(u, self.margins, self.margins_transposed)
+
     def rounding(self, u: Vector, gradient: Vector) -> float:
         return self.rounding_given(u, math.sqrt(len(self.design)))
 
@@ -106,14 +119,21 @@ class Binary(LogLoss):
     ) -> None:
         super().__init__(keys, features, scaled, steepest=0.25)
         self._signs = np.where(rows == 1, 1.0, -1.0)
+        self.remark = f"the positive class is {classes[1]!r}, and the other is {classes[0]!r}"
+
+    def margins(self, u: Vector) -> Matrix:
+        return self._signs * (self.design @ u)
+
+    def margins_transposed(self, weights: Matrix) -> Vector:
+        return (self._signs * weights) @ self.design
 
     def value(self, u: Vector) -> float:
-        losses = np.logaddexp(0, -self._signs * (self.design @ u))
+        losses = np.logaddexp(0, -self.margins(u))
         return float(self.weight * losses.sum() + 0.5 * self.penalty @ (u * u))
 
     def gradient(self, u: Vector) -> Vector:
-        misses = np.exp(-np.logaddexp(0, self._signs * (self.design @ u)))
-        gradient: Vector = self.penalty * u - self.weight * ((self._signs * misses) @ self.design)
+        misses = np.exp(-np.logaddexp(0, self.margins(u)))
+        gradient: Vector = self.penalty * u - self.weight * self.margins_transposed(misses)
         return gradient
 
     def convexity_near(self, u: Vector, radius: float) -> float:
@@ -146,6 +166,16 @@ class Multinomial(LogLoss):
         self._truth = (np.arange(len(rows)), rows)
         self._gauge = self.share / len(classes)
         self.smoothness = max(self.smoothness or 0.0, self._gauge + float(self.penalty.max()))
+
+    def margins(self, u: Vector) -> Matrix:
+        logits = self.design @ u.reshape(self._classes, -1).T
+        margins: Matrix = logits[self._truth][:, None] - logits
+        return margins
+
+    def margins_transposed(self, weights: Matrix) -> Vector:
+        of_logits = -weights
+        of_logits[self._truth] += weights.sum(axis=1)
+        return (of_logits.T @ self.design).ravel()
 
     def value(self, u: Vector) -> float:
         blocks = u.reshape(self._classes, -1)

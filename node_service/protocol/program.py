@@ -12,6 +12,7 @@ from node_service.models.model import LocalProblem
 from node_service.protocol.answer import Answer
 from node_service.protocol.messages import Plan
 from node_service.protocol.spec import FleetSpec
+from node_service.solvers.review import minimize
 from node_service.solvers.solver import Iterate, Solution, Task
 
 _ANSWER_RANK = 1 << 60  # above any count of steps
@@ -45,10 +46,12 @@ def program(
         else:
             resume = recalled if recalled and len(recalled.x) == len(cost.start) else None
             task = Task(cost, fleet.settings, membership, resume, progress.steps.append)
-            solution = yield from fleet.method.solve(task)
+            solution = yield from minimize(fleet.method, task)
             answer = Answer(solution, plan, plan.epoch)
     except Refusal as refusal:
         return Answer(Solution("bad_input", message=str(refusal)), plan, plan.epoch)
+    if answer.solution.status == "converged":
+        answer = replace(answer, solution=replace(answer.solution, message=cost.remark))
     x = np.array(answer.solution.x)
     return replace(answer, names=cost.names, extra=cost.report(x)) if len(x) else answer
 

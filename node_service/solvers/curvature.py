@@ -6,10 +6,11 @@ and their Hessians on that ball, added up.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from node_service.arithmetic import EPSILON, Matrix, Singular, Vector, dot, inverse, norm
+from node_service.arithmetic import EPSILON, Matrix, Singular, Vector, dependent_columns, dot, inverse, norm
 from node_service.consensus.agreement import Agreements
 from node_service.consensus.pooling import pooled
 from node_service.errors import Refusal
@@ -69,7 +70,7 @@ class Curvature:
 
     def pool_hessian(self, u: Vector, radius: float) -> Agreements[float]:
         """Set `inverse`, and return a μ on the ball. Refuses collinear columns."""
-        hessian = yield from self._summed(u, radius)
+        hessian = yield from summed_hessian(self._cost, u, radius)
         try:
             self.inverse = inverse(hessian)
         except Singular:
@@ -85,17 +86,30 @@ class Curvature:
         if self._columns_checked:
             return
         self._columns_checked = True
+        hessian = yield from summed_hessian(self._cost, np.zeros(len(self._cost.start)), 0.0)
         try:
-            inverse((yield from self._summed(np.zeros(len(self._cost.start)), 0.0)))
+            inverse(hessian)
         except Singular as singular:
-            names = listed([repr(self._cost.names[column]) for column in singular.columns])
-            raise Refusal(
-                f"the columns {names} are collinear over all nodes' rows, so no one fit is best; "
-                "leave one out of problem.features, or raise problem.l2"
-            ) from None
+            raise _collinear(dependent_columns(hessian) or singular.columns, self._cost.names) from None
 
-    def _summed(self, u: Vector, radius: float) -> Agreements[Matrix]:
-        upper = np.triu_indices(len(u))
-        hessian = np.zeros((len(u), len(u)))
-        hessian[upper] = hessian.T[upper] = yield from pooled(self._cost.curvature(u, radius)[upper], bits=56)
-        return hessian
+
+def summed_hessian(cost: Cost, u: Vector, radius: float) -> Agreements[Matrix]:
+    upper = np.triu_indices(len(u))
+    hessian = np.zeros((len(u), len(u)))
+    hessian[upper] = hessian.T[upper] = yield from pooled(cost.curvature(u, radius)[upper], bits=56)
+    return hessian
+
+
+def refuse_collinear(hessian: Matrix, names: Sequence[str]) -> None:
+    if columns := dependent_columns(hessian):
+        raise _collinear(columns, names)
+
+
+def _collinear(columns: list[int], names: Sequence[str]) -> Refusal:
+    involved = [names[column] for column in columns]
+    # Centring is rough, so the intercept takes a small part in any dependence.
+    features = [name for name in involved if name.rpartition(":")[2] != "intercept"]
+    return Refusal(
+        f"the columns {listed([*map(repr, features if len(features) > 1 else involved)])} are collinear over "
+        "all nodes' rows, so no one fit is best; leave one out of problem.features, or raise problem.l2"
+    )

@@ -5,7 +5,6 @@ import math
 from node_service.arithmetic import Vector, norm
 from node_service.consensus.agreement import Agreements, both
 from node_service.consensus.pooling import pooled
-from node_service.errors import Refusal
 from node_service.solvers.gradient_sum import Evaluation
 from node_service.solvers.line_search import FARTHEST, search
 from node_service.solvers.memory import Memory
@@ -43,7 +42,7 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
             there = yield from search(gradients, here, _direction(memory, here, curvature.smoothness))
         if there is None:
             if not may_restart:
-                return (yield from _stalled(task, stopping, best, step))
+                return stopping.out_of_precision(best.u, step, (yield from stopping.final_bound(best)))
             # Noise or stale pairs may be at fault: try once with finer integers and a clean memory.
             may_restart, best_step = False, step
             gradients.noise = max(gradients.noise / 32, _LEAST_NOISE)
@@ -84,16 +83,6 @@ def _direction(memory: Memory, here: Evaluation, smoothness: float) -> Vector:
     # A nearly flat stretch would throw the next step far out, where costs may overflow.
     length = norm(direction)
     return direction * (10 * reach / length) if length > 10 * reach else direction
-
-
-def _stalled(
-    task: Task[Settings], stopping: StoppingRule, best: Evaluation, step: int
-) -> Agreements[Solution]:
-    bound = yield from stopping.final_bound(best)
-    still_far = bound.error is None or bound.error > 1e-6 * norm(task.cost.to_x(best.u))
-    if task.cost.no_minimum and not bound.certified and still_far:
-        raise Refusal(task.cost.no_minimum)
-    return stopping.out_of_precision(best.u, step, bound)
 
 
 METHOD = Method("zoomed L-BFGS", solve, notable_zoom=100.0)  # it zooms a little at nearly every step

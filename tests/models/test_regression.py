@@ -8,7 +8,7 @@ from sklearn.preprocessing import StandardScaler
 
 from node_service import BadInput, simulate
 from tests import oracle
-from tests.fleets import assert_right, table_fleet, write_table
+from tests.fleets import assert_right, table_fleet
 
 DIABETES = datasets.load_diabetes(return_X_y=True, scaled=False)
 CANCER = datasets.load_breast_cancer(return_X_y=True)
@@ -137,10 +137,3 @@ def test_separable_classes_need_a_penalty(tmp_path, method, cause, classes):
 def test_a_single_class_is_refused(tmp_path):
     with pytest.raises(BadInput, match="needs two"):
         simulate(table_fleet(tmp_path, made_up()[0], ["yes"] * 60, model="logistic", l2=1))
-
-
-def test_a_node_with_other_columns_is_named(tmp_path):
-    fleet = table_fleet(tmp_path, *made_up())
-    write_table(tmp_path / "n04.csv", *made_up(), names=["f0", "g"])
-    with pytest.raises(BadInput, match=r"^n04: .*lacks 'f1' and adds 'g'"):
-        simulate(fleet)

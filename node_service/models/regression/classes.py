@@ -1,20 +1,42 @@
 """Agreement on the classes of a logistic fit, of which a node may have seen only some."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import compress
+from typing import NamedTuple
 
-from node_service.consensus.agreement import Agreements, add_up, greatest
+from node_service.consensus.agreement import Agreements, Membership, add_up, greatest
 from node_service.errors import Refusal
 from node_service.limits import MAX_CLASSES
+from node_service.models.texts import from_each, number_of, text_of
 from node_service.names import label_key
 from node_service.wording import listed
 
+_FEWEST_IN_TWO_GROUPS = 4
 
-def agree_on_classes(own: Sequence[str], given: Sequence[object] | None) -> Agreements[list[str]]:
-    """The classes in order: as the fleet file gives them, or else sorted, numbers by their value."""
-    classes = yield from (_discover(own) if given is None else _confirm(own, given))
-    if len(classes) < 2:
-        raise Refusal(f"every row of every node is of class {listed(classes)}; a logistic fit needs two")
-    return classes
+
+class Classes(NamedTuple):
+    labels: list[str]
+    """As the fleet file gives them, or else sorted, numbers by their value."""
+    warnings: list[str]
+
+
+def agree_on_classes(
+    own: Sequence[str], given: Sequence[object] | None, membership: Membership
+) -> Agreements[Classes]:
+    if given is not None:
+        return Classes((yield from _confirm(own, given)), [])
+    found, groups = yield from _discover(own, finds_groups=membership.version > 1)
+    labels = [found[key] for key in _sorted(found)]
+    if len(labels) < 2:
+        raise Refusal(f"every row of every node is of class {listed(labels)}; a logistic fit needs two")
+    if len(groups) > 1:
+        return Classes(labels, [(yield from _describe_groups(own, found, groups, membership))])
+    if len(labels) == 2 and not _are_numbers(found):
+        doubt = (
+            f"{labels[1]!r} is taken for the positive class, as it sorts last; problem.classes sets the order"
+        )
+        return Classes(labels, [doubt])
+    return Classes(labels, [])
 
 
 def _confirm(own: Sequence[str], given: Sequence[object]) -> Agreements[list[str]]:
@@ -26,21 +48,55 @@ def _confirm(own: Sequence[str], given: Sequence[object]) -> Agreements[list[str
     return classes
 
 
-def _discover(own: Sequence[str]) -> Agreements[list[str]]:
-    """Each agreement reveals one class: the greatest, read as a number, that is not yet known."""
+def _discover(own: Sequence[str], finds_groups: bool) -> Agreements[tuple[dict[str, str], list[set[str]]]]:
+    """The labels by their keys, and the groups of keys that are linked by being on one node.
+
+    Each agreement reveals one class: the greatest, read as a number, that is not yet known. It also tells
+    which of the known ones some node holds together, once there are enough of them for two groups.
+    """
     found: dict[str, str] = {}
+    groups: list[set[str]] = []
+    pairs: list[set[str]] = []
+    keys = {label_key(label) for label in own}
     while len(found) <= MAX_CLASSES:
-        unknown = [b"\1" + label.strip().encode() for label in own if label_key(label) not in found]
-        (number,) = yield from greatest([max(map(int.from_bytes, unknown), default=0)])
+        unknown = [number_of("\1" + label.strip()) for label in own if label_key(label) not in found]
+        asked, pairs = (pairs, []) if finds_groups and len(found) >= _FEWEST_IN_TWO_GROUPS else ([], pairs)
+        number, *held = yield from greatest([max(unknown, default=0), *(int(pair <= keys) for pair in asked)])
+        for pair in compress(asked, held):
+            merged = pair.union(*(group for group in groups if group & pair))
+            groups = [*(group for group in groups if not group & pair), merged]
         if not number:
-            return [found[key] for key in _sorted(list(found))]
-        label = number.to_bytes((number.bit_length() + 7) // 8)[1:].decode()
+            return found, groups
+        label = text_of(number)[1:]
+        pairs += [{key, label_key(label)} for key in found]
         found[label_key(label)] = label
     raise Refusal(f"the target has over {MAX_CLASSES} classes; for a quantity, use the linear model")
 
 
-def _sorted(keys: list[str]) -> list[str]:
+def _describe_groups(
+    own: Sequence[str], found: dict[str, str], groups: list[set[str]], membership: Membership
+) -> Agreements[str]:
+    keys = {label_key(label) for label in own}
+    own_group = next((number for number, group in enumerate(groups, start=1) if group & keys), 0)
+    everyone = yield from from_each(own_group, membership)
+    parts = [
+        f"{listed([repr(found[key]) for key in _sorted(sorted(groups[number - 1]))])} on "
+        + listed([node for node, its in everyone.items() if its == number])
+        for number in dict.fromkeys(filter(None, everyone.values()))
+    ]
+    return (
+        f"some nodes share no label, so {len(found)} classes are fitted: {'; '.join(parts)}. If the same "
+        "classes are meant, spell them alike; if not, list them all in problem.classes"
+    )
+
+
+def _sorted(keys: Collection[str]) -> list[str]:
+    return sorted(keys, key=float) if _are_numbers(keys) else sorted(keys)
+
+
+def _are_numbers(keys: Iterable[str]) -> bool:
     try:
-        return sorted(keys, key=float)
+        [*map(float, keys)]
     except ValueError:
-        return sorted(keys)
+        return False
+    return True

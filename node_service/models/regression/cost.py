@@ -57,9 +57,11 @@ class Regression(Cost):
             raise Refusal(f"{len(self.names) * classes:,} unknowns are over the limit of {MAX_UNKNOWNS:,}")
         self.knows_curvature = len(self.names) * classes <= MOST_UNKNOWNS_FOR_MATRICES
 
-        size_squared = variance if intercept else variance + mean * mean
+        size_squared = features.moments.size_squared(intercept)
         idle = size_squared == 0
-        self.warnings = [] if keys.l2 else self._doubts_without_penalty(np.flatnonzero(idle).tolist())
+        self.may_be_singular = not keys.l2
+        doubts = [] if keys.l2 else self._doubts_without_penalty(np.flatnonzero(idle).tolist())
+        self.warnings = [*features.warnings, *doubts]
         l2 = keys.l2 * (np.where(variance > 0, variance, 1.0) if keys.standardize else np.ones(width))
         scale = np.sqrt(size_squared + l2 / steepest) if scaled else np.ones(width)
         self._scale = np.where(idle, 0.0, scale)

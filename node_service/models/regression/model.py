@@ -13,10 +13,13 @@ from node_service.keys import Keys, Number, Text, distinct
 from node_service.limits import MAX_UNKNOWNS
 from node_service.models.cost import checksum
 from node_service.models.model import TableModel
-from node_service.models.regression.moments import Features, agree_on_columns, agree_on_moments
+from node_service.models.regression.columns import agree_on_columns
+from node_service.models.regression.moments import Features, agree_on_moments
+from node_service.models.units import compare_units, units_are_alike, units_of
 from node_service.names import name_key
 from node_service.tables.request import Columns
 from node_service.tables.table import Table
+from node_service.wording import counted
 
 _LARGEST_VALUE = 1e120  # squares and their sums must stay within floats
 
@@ -59,11 +62,31 @@ class Rows:
         self.notes: Sequence[str] = table.warnings
 
     def agree_on_features(self, membership: Membership, target: Matrix) -> Agreements[Features]:
-        names, values, rows = yield from agree_on_columns(self.table, membership)
+        table, target_name = self.table, self.keys.target or ""
+        (names, values, rows), has_same_units = yield from both(
+            agree_on_columns(table, membership),
+            units_are_alike(units_of(table, [*table.columns, target_name]), membership),
+        )
         if not names and not self.keys.intercept:
             raise Refusal("there is nothing to fit: no features, and problem.intercept is false")
+        warnings = []
+        if not has_same_units:
+            warnings = yield from compare_units(units_of(table, [*names, target_name]), table, membership)
         moments, of_target = yield from both(
             agree_on_moments(values, rows, membership, exact=self.keys.standardize),
             agree_on_moments(target, rows, membership, exact=False),
         )
-        return Features(names, values, rows, moments, of_target)
+        features = Features(names, values, rows, moments, of_target, warnings)
+        if membership.version > 1 and not self.keys.l2:
+            self._require_enough_rows(features)
+        return features
+
+    def _require_enough_rows(self, features: Features) -> None:
+        rows, unknowns = features.rows, len(features.names) + self.keys.intercept
+        # A constant column needs no row, since its coefficient is 0. But in one row every column is constant.
+        constant = int((features.moments.size_squared(self.keys.intercept) == 0).sum()) if rows > 1 else 0
+        if rows < unknowns - constant:
+            raise Refusal(
+                f"the nodes have {counted(rows, 'row')} in all, fewer than the {unknowns:,} unknowns; "
+                "add rows, list fewer problem.features, or set problem.l2 above 0"
+            )

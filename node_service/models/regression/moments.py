@@ -1,26 +1,18 @@
-"""Agreement on a table's columns: their names, and their pooled means and variances."""
+"""Agreement on the columns' pooled means and variances."""
 
 import math
-import zlib
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Vector
-from node_service.consensus.agreement import Agreements, Integers, Membership, add_up
+from node_service.consensus.agreement import Agreements, Membership, add_up
 from node_service.consensus.pooling import (
     ZERO_EXPONENT,
-    announce,
     exponents,
-    pack_texts,
     to_integers,
-    unpack_texts,
 )
-from node_service.errors import BadInput, Refusal
-from node_service.names import name_key
-from node_service.tables.table import Table
-from node_service.wording import listed
 
 _COARSE_BITS = 11
 _LEAST_RESOLVED_VARIANCE = 2.0**-6  # of the column's squared size; the coarse pass is then good to 5%
@@ -33,6 +25,10 @@ class Moments:
     variance: Vector
     """Exactly zero for a constant column."""
 
+    def size_squared(self, intercept: bool) -> Vector:
+        """The mean square of each column, less what an intercept takes over."""
+        return self.variance if intercept else self.variance + self.mean * self.mean
+
 
 @dataclass(frozen=True)
 class Features:
@@ -44,31 +40,7 @@ class Features:
     """Of the whole fleet."""
     moments: Moments
     target: Moments
-
-
-def agree_on_columns(table: Table, membership: Membership) -> Agreements[tuple[list[str], Matrix, int]]:
-    """The first member's column names, this node's values in that order, and the fleet's count of rows."""
-    digest = zlib.crc32(repr([name.encode() for name in table.columns]).encode())
-    _, (rows,), (highest, negated_lowest) = yield Integers(total=[len(table.values)], peak=[digest, -digest])
-    if not rows:
-        raise Refusal("no node has any rows of data")
-    if highest == -negated_lowest:
-        return list(table.columns), table.values, rows
-    own = pack_texts([*table.columns, membership.name]) if membership.rank == 0 else None
-    *names, first = unpack_texts((yield from announce(own)))
-    position = {name_key(name): index for index, name in enumerate(table.columns)}
-    wanted = {name_key(name) for name in names}
-    faults = []
-    if lacking := [repr(name) for name in names if name_key(name) not in position]:
-        faults.append(f"lacks {listed(lacking)}")
-    if surplus := [repr(name) for name in table.columns if name_key(name) not in wanted]:
-        faults.append(f"adds {listed(surplus)}")
-    if faults:
-        raise BadInput(
-            f"its columns differ from those of {first}: {table.source} {' and '.join(faults)}; "
-            "list the common ones in problem.features"
-        )
-    return names, table.values[:, [position[name_key(name)] for name in names]], rows
+    warnings: list[str]
 
 
 def agree_on_moments(values: Matrix, rows: int, membership: Membership, exact: bool) -> Agreements[Moments]:

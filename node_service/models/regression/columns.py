@@ -1,0 +1,65 @@
+"""Agreement on the features' names and order."""
+
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+
+from node_service.arithmetic import Matrix
+from node_service.consensus.agreement import Agreements, Membership, add_up, both
+from node_service.consensus.pooling import announce, pack_texts, unpack_texts
+from node_service.errors import BadInput, Refusal
+from node_service.models.texts import all_alike, from_each
+from node_service.names import name_key
+from node_service.tables.table import Table
+from node_service.wording import listed
+
+
+def agree_on_columns(table: Table, membership: Membership) -> Agreements[tuple[list[str], Matrix, int]]:
+    """The first member's column names, this node's values in that order, and the fleet's count of rows."""
+    (rows,), is_alike = yield from both(add_up([len(table.values)]), all_alike(_digest(table.columns)))
+    if not rows:
+        raise Refusal("no node has any rows of data")
+    if is_alike:
+        return list(table.columns), table.values, rows
+    (names, owner), commonest = yield from both(
+        _columns_of(membership.members[0], table, membership), _owner_of_commonest(table, membership)
+    )
+    if commonest != owner:
+        names, owner = yield from _columns_of(commonest, table, membership)
+    return names, table.values[:, _positions(names, owner, table)], rows
+
+
+def _columns_of(node: str, table: Table, membership: Membership) -> Agreements[tuple[list[str], str]]:
+    own = pack_texts([*table.columns, node]) if node == membership.name else None
+    *names, owner = unpack_texts((yield from announce(own)))
+    return names, owner
+
+
+def _owner_of_commonest(table: Table, membership: Membership) -> Agreements[str]:
+    """The first member with the set of columns that most have, so that the others are the ones blamed."""
+    digest = _digest(sorted(map(name_key, table.columns)))
+    if membership.version == 1 or (yield from all_alike(digest)):
+        return membership.members[0]
+    digests = yield from from_each(digest, membership)
+    counts = Counter(digests.values())
+    return max(digests, key=lambda node: counts[digests[node]])
+
+
+def _positions(names: Sequence[str], owner: str, table: Table) -> list[int]:
+    position = {name_key(name): index for index, name in enumerate(table.columns)}
+    wanted = {name_key(name) for name in names}
+    faults = []
+    if lacking := [repr(name) for name in names if name_key(name) not in position]:
+        faults.append(f"lacks {listed(lacking)}")
+    if surplus := [repr(name) for name in table.columns if name_key(name) not in wanted]:
+        faults.append(f"adds {listed(surplus)}")
+    if faults:
+        raise BadInput(
+            f"its columns differ from those of {owner}: {table.source} {' and '.join(faults)}; "
+            "list the common ones in problem.features"
+        )
+    return [position[name_key(name)] for name in names]
+
+
+def _digest(names: Sequence[str]) -> int:
+    return zlib.crc32(repr([name.encode() for name in names]).encode())

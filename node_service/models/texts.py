@@ -1,0 +1,22 @@
+"""Agreements on names, labels and units. They show who said what, so a node's numbers never go here."""
+
+from node_service.consensus.agreement import Agreements, Membership, greatest
+
+
+def all_alike(digest: int) -> Agreements[bool]:
+    highest, negated_lowest = yield from greatest([digest, -digest])
+    return highest == -negated_lowest
+
+
+def from_each(number: int, membership: Membership) -> Agreements[dict[str, int]]:
+    """Every member's non-negative number, by its name."""
+    numbers = yield from greatest([number * (rank == membership.rank) for rank in range(membership.size)])
+    return dict(zip(membership.members, numbers, strict=True))
+
+
+def number_of(text: str) -> int:
+    return int.from_bytes(text.encode(errors="replace"))
+
+
+def text_of(number: int) -> str:
+    return number.to_bytes((number.bit_length() + 7) // 8).decode()
