@@ -22,7 +22,7 @@ from node_service.tables.error_codes import error_code_notes
 from node_service.tables.parsing import parse
 from node_service.tables.request import Request
 from node_service.tables.table import ColumnProfile
-from node_service.wording import about, did_you_mean, listed
+from node_service.wording import about, counted, did_you_mean, listed
 
 _USUAL_NODES = 5
 _EXAMPLE_PROBLEM = """\
@@ -109,6 +109,7 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
             names = [site if re.fullmatch(NAME_PATTERN, site) else plain_name(site) or "" for site in sites]
             draft.nodes = names if all(names) and len(set(map(name_key, names))) == len(names) else len(sites)
     if dropped or (request.drops_rows and not _reads_without_dropping(tables, request)):
+        draft.notes += [f"{counted(dropped, 'row')} with missing values will be skipped"] * bool(dropped)
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'
 
 

@@ -1,8 +1,11 @@
 """For a first fleet file: the keys that say how to read the user's tables, and the columns that result."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from node_service.errors import BadInput
 from node_service.models.model import DraftedKeys
@@ -42,18 +45,31 @@ def draft_reading(
         surveys = _survey_readings(tables, long, draft, may_split)
 
     rename = common_names({node: [column.name for column in own] for node, own in surveys.items()})
+    rename |= _told_apart([c.name for c in next(iter(surveys.values())) if not c.is_time], target)
     if rename:
-        draft.keys["rename"] = rename, "one name for a column that each file names in its own way"
+        draft.keys["rename"] = rename, "so that each column has one name of its own, in every file"
     renamed = [[replace(c, name=rename.get(c.name, c.name)) for c in own] for own in surveys.values()]
     by_key = [{name_key(column.name): column for column in own} for own in renamed[1:]]
     for column in renamed[0]:
         alike = [column, *(own[name_key(column.name)] for own in by_key if name_key(column.name) in own)]
         if len(alike) == len(renamed):
-            draft.columns.append(replace(column, distinct=max(other.distinct for other in alike)))
+            distinct, is_filled = max(c.distinct for c in alike), np.concatenate([c.is_filled for c in alike])
+            draft.columns.append(replace(column, distinct=distinct, is_filled=is_filled))
     common = {name_key(column.name) for column in draft.columns}
     if rare := dict.fromkeys(repr(c.name) for own in renamed for c in own if name_key(c.name) not in common):
         draft.notes.append(f"not every table has {listed([*rare])}; problem.rename gives columns one name")
     return draft
+
+
+def _told_apart(names: list[str], target: str | None) -> dict[str, str]:
+    """New names for those that differ only in case, which two features may not."""
+    seen: Counter[str] = Counter()
+    rename = {}
+    for name in sorted(names, key=lambda name: name != target):
+        seen[name_key(name)] += 1
+        if seen[name_key(name)] > 1:
+            rename[name] = f"{name} ({seen[name_key(name)]})"
+    return rename
 
 
 def _survey(path: Path, draft: ReadingDraft) -> list[ColumnProfile]:
@@ -80,8 +96,11 @@ def _survey_readings(
         except MixedSources as error:
             if may_split and not draft.split_by and not error.column.startswith("_"):
                 draft.split_by = error.column
-            else:
-                long = long.model_copy(update={"name": [*long.name_columns, error.column]})
+                by_site = _survey_readings(tables, long, draft, may_split)
+                if len(by_site[node]) > 1:
+                    return by_site
+                draft.split_by = None  # its values measure different things, so they are no nodes
+            long = long.model_copy(update={"name": [*long.name_columns, error.column]})
             return _survey_readings(tables, long, draft, may_split)
         except BadInput as error:
             raise BadInput(f"{path}: {error}") from None

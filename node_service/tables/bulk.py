@@ -45,7 +45,10 @@ def read_in_bulk(lines: Sequence[str], header: Header, columns: Mapping[int, Col
     if whole and _ROUND_THOUSAND.search(text):
         whole = []
     floats = {at: numeric[at] for at in decimal + whole}
-    if not floats:
+    units = [
+        (at, column) for at, column in columns.items() if isinstance(column, NumberColumn) and column.unit
+    ]
+    if not floats and not units:
         return None  # nothing would stumble on a row that is not data
     kinds = np.dtype([(str(at), float if at in floats else object) for at in range(width)])
     try:
@@ -63,6 +66,8 @@ def read_in_bulk(lines: Sequence[str], header: Header, columns: Mapping[int, Col
         texts: list[str] = table[str(position)].tolist()
         return [text.translate(_SWAPPED_MARKS) for text in texts] if mark == "," else texts
 
+    if not floats and not any(column.all_end_in_unit(cells(at)) for at, column in units):
+        return None
     return Bulk(
         {at: column.without_sentinels(table[str(at)]) for at, column in floats.items()},
         {at: cells(at) for at in columns if at not in floats},

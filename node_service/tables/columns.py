@@ -83,13 +83,7 @@ class NumberColumn(Column):
         if self.unit is None:
             self._find_unit(cells, lines)
         if self.unit:
-            suffix, end = self._suffix, -len(self._suffix)
-            cells = [
-                text[:end]
-                if text.endswith(suffix) and text[end - 1 : end].isdigit()
-                else self._bare(Cell(line, text))
-                for line, text in zip(lines, cells, strict=True)
-            ]
+            cells = self._without_unit(cells, lines)
         numbers: list[float] = []
         attempts = map(float, self._for_float(cells, lines))
         while len(numbers) < len(cells):
@@ -122,6 +116,22 @@ class NumberColumn(Column):
         """Zero and the codes for a missing value are written bare in any column."""
         number = read_number(text)
         return bool(number and number.value not in (0, *self._missing_numbers)) and not self._is_missing(text)
+
+    def all_end_in_unit(self, cells: Sequence[str]) -> bool:
+        """Whether each is a digit and then the unit, spelled as in the first cell."""
+        text, ending = "\n".join(cells) + "\n", re.escape(self._suffix + "\n")
+        return len(re.findall(rf"{ending}(?<=\d{ending})", text)) == text.count("\n") == len(cells)
+
+    def _without_unit(self, cells: Sequence[str], lines: Sequence[int]) -> list[str]:
+        suffix, end = self._suffix, -len(self._suffix)
+        if self.all_end_in_unit(cells):
+            return [text[:end] for text in cells]
+        return [
+            text[:end]
+            if text.endswith(suffix) and text[end - 1 : end].isdigit()
+            else self._bare(Cell(line, text))
+            for line, text in zip(lines, cells, strict=True)
+        ]
 
     def _bare(self, cell: Cell) -> str:
         number, unit = split_unit(cell.text)

@@ -24,7 +24,10 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|([\d./-]{8,10} \d\d?:\d\d[^ \t\n]*|
 
 def delimited_sheet(lines: Lines, request: Request) -> Sheet:
     header = _find_header(lines, request)
-    return Sheet(header, _blocks(lines, header), [_DELIMITERS.get(header.delimiter, repr(header.delimiter))])
+    size = rows_per_block(len(header.names), bool(request.form.long))
+    return Sheet(
+        header, _blocks(lines, header, size), [_DELIMITERS.get(header.delimiter, repr(header.delimiter))]
+    )
 
 
 def _find_header(lines: Lines, request: Request) -> Header:
@@ -104,9 +107,8 @@ def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
     )
 
 
-def _blocks(source: Lines, header: Header) -> Iterator[Block]:
+def _blocks(source: Lines, header: Header, size: int) -> Iterator[Block]:
     source.skip_to(header.line + 1)
-    size = rows_per_block(len(header.names))
     # The last block is never short, as its last line is judged by the lines before it.
     while source.has(2 * size):
         above, lines = source.taken, source.take(size)

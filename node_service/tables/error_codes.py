@@ -28,11 +28,12 @@ def _codes_in(values: NDArray[np.float64]) -> dict[float, int]:
     """The usual codes that lie far from a column's other values, each with its count."""
     is_code = np.isin(values, _CODES)
     others = values[~is_code & np.isfinite(values)] if is_code.any() else values[:0]
-    if len(others) < 3:
-        return {}
-    low, high = others.min(), others.max()
     codes, counts = np.unique(values[is_code], return_counts=True)
-    is_far = np.maximum(low - codes, codes - high) > (high - low) / 2
+    if len(others) < 3:  # a sensor may be dead throughout
+        is_far = (counts > 2) & ((codes < 0) | (codes > 1000))
+    else:
+        low, high = others.min(), others.max()
+        is_far = (np.maximum(low - codes, codes - high) > (high - low) / 2) | ((codes < 0) & (low >= 0))
     return dict(zip(codes[is_far].tolist(), counts[is_far].tolist(), strict=True))
 
 

@@ -22,7 +22,7 @@ from node_service.tables.header import (
     title_of,
     without_comment_sign,
 )
-from node_service.tables.numbers import has_number, is_time, is_value, read_number
+from node_service.tables.numbers import MISSING_WORDS, has_number, is_time, is_value, read_number
 from node_service.tables.request import Request
 from node_service.wording import counted
 
@@ -114,13 +114,22 @@ class _Candidate:
         widths = range(len(self.names), len(cells) + 2)
         return not self.below or any(len(cells) in widths for cells in self.below[:3])
 
-    def merit(self, names_are_known: bool, main_table: range) -> tuple[int, ...]:
+    def heads_short_rows(self) -> bool:
+        """Whether it is words above timed rows, whose writer may leave off the empty cells at their ends."""
         return (
-            self.fits and len(self.names) > 1,
+            self.delimiter != " "
+            and not has_data(self.cells)
+            and all(2 < len(cells) < len(self.names) and any(map(is_time, cells)) for cells in self.below[:3])
+        )
+
+    def merit(self, names_are_known: bool, main_table: range) -> tuple[int, ...]:
+        fits = self.fits or (not names_are_known and self.heads_short_rows())
+        return (
+            fits and len(self.names) > 1,
             self.delimiter != " " and len(self.names) > 1,  # any sentence has spaces
-            self.fits,
+            fits,
             self.index in main_table,
-            names_are_known or not self.looks_like_data(),
+            names_are_known or not (self.looks_like_data() or any(map(is_time, self.cells[:_NEARBY_ROWS]))),
             sum(bool(name) and not read_number(name) for name in self.names),
             not is_comment(self.cells),
             names_are_known and any(map(has_number, self.below[:1])),
@@ -128,10 +137,21 @@ class _Candidate:
         )
 
     def looks_like_data(self) -> bool:
-        """Whether it has numbers and times in the same places as a row near it."""
+        """Whether it has numbers and times in the same places as a row near it, or no word of its own."""
         kinds = _kinds_of(self.cells)
         nearby = self.rows[max(0, self.index - 2) : self.index + 6]
-        return any(kinds) and sum(_kinds_of(cells) == kinds for _, cells in nearby) > 1
+        if any(kinds) and sum(_kinds_of(cells) == kinds for _, cells in nearby) > 1:
+            return True
+        own = set(self.cells)
+        around = [cells for _, cells in self.rows[max(0, self.index - _NEARBY_ROWS) :][: 2 * _NEARBY_ROWS]]
+        others = [cells for cells in around if not (own <= set(cells) or own >= set(cells))]  # no headers
+        return bool(others) and all(
+            is_value(cell)
+            or is_time(cell)
+            or name_key(cell) in MISSING_WORDS
+            or any(cells[at : at + 1] == [cell] for cells in others)
+            for at, cell in enumerate(self.cells[:_NEARBY_ROWS])
+        )
 
     def stands_alone(self) -> bool:
         """Whether it passes for a header with no names to go by, and is neither data nor a sentence."""
@@ -285,7 +305,8 @@ def _without_header(splittings: Sequence[Splitting], names: list[str], request: 
             starts.append(_Candidate(rows, next(readable, fitting[0])[0], delimiter, request))
     if not starts:
         raise NoHeader(
-            f"no row has the {counted(len(names), 'cell')} that problem.columns names; list every column"
+            f"no row has the {counted(len(names), 'cell')} that problem.columns names, "
+            "with a number among them; list every column"
         )
     start = max(starts, key=lambda start: sum(map(is_value, start.cells)))
     notes = []

@@ -15,8 +15,11 @@ from node_service.tables.row_filter import half_written
 from node_service.tables.sheet import Block, Sheet, rows_per_block
 from node_service.wording import about, listed, shown
 
-Record = tuple[tuple[str, ...], Sequence[str]]
-"""An object's keys, and their values as cells."""
+Layout = tuple["str | int | tuple[str | int, Layout]", ...]
+"""An object's keys or an array's positions, each paired with its own layout if it holds several values."""
+
+Record = tuple[Layout, list[str]]
+"""An object's layout, and its values as cells."""
 
 _CONSTANTS = {None: "null", True: "true", False: "false"}
 _MOST_LAYOUTS = 1000
@@ -30,7 +33,7 @@ def _unambiguous(number: str) -> str:
 # Numbers stay text, and go the way of any other cell. Objects become tuples, which keep a repeated key.
 _decode = json.JSONDecoder(
     parse_float=_unambiguous, parse_int=str, parse_constant=str, object_pairs_hook=tuple, strict=False
-).decode
+).raw_decode
 
 
 def json_sheet(lines: Lines, request: Request) -> Sheet:
@@ -61,10 +64,10 @@ class _Reader:
         self.header = Header([*names, *later], line=0, delimiter=",")
         self.notes: list[str] = []
         self._seen: dict[str, None] = {}
-        self._pickers: dict[tuple[str, ...], Callable[[Sequence[str]], Any]] = {}
+        self._pickers: dict[Layout, Callable[[Sequence[str]], Any]] = {}
 
     def blocks(self) -> Iterator[Block]:
-        size = rows_per_block(len(self.header.names))
+        size = rows_per_block(len(self.header.names), bool(self._request.form.long))
         while lines := self._lines.take(size):
             rows: list[Row] = []
             torn = set(self._lines.take_torn())
@@ -97,10 +100,10 @@ class _Reader:
             )
         return True
 
-    def _names_of(self, keys: tuple[str, ...]) -> list[str]:
-        return self._request.form.renamed([key.strip() for key in keys])
+    def _names_of(self, keys: Layout) -> list[str]:
+        return self._request.form.renamed([key.strip() for key in _dotted(keys)])
 
-    def _picker(self, keys: tuple[str, ...], line: int) -> Callable[[Sequence[str]], Any]:
+    def _picker(self, keys: Layout, line: int) -> Callable[[Sequence[str]], Any]:
         """A function from the values of these keys, and an empty cell after them, to the header's cells."""
         own = Header(self._names_of(keys), line, ",")
         self._seen |= dict.fromkeys(own.names)
@@ -118,27 +121,34 @@ class _Reader:
 
 
 def _record(line: str) -> Record | None:
+    text = line.strip("\ufeff\x1a\x1e\0, \t\n")
     try:
-        pairs = _decode(line.strip("\ufeff\x1a\x1e\0, \t\n"))
-        if type(pairs) is not tuple:
+        pairs, end = _decode(text)
+        if type(pairs) is not tuple or end < len(text):
             return None
-        keys, values = zip(*pairs, strict=True) if pairs else ((), ())
-        if set(map(type, values)) <= {str}:
-            return keys, values
-        flat_keys: list[str] = []
         cells: list[str] = []
-        _flatten(pairs, "", flat_keys, cells)
+        return _flatten(pairs, cells), cells
     except (ValueError, RecursionError):
         return None
-    return tuple(flat_keys), cells
 
 
-def _flatten(pairs: Any, prefix: str, keys: list[str], cells: list[str]) -> None:
+def _flatten(pairs: Any, cells: list[str]) -> Layout:
+    """Append the values to `cells`. Joining keys with dots is slow, and is left for once per layout."""
+    keys = []
     for key, value in pairs:
-        if type(value) is tuple:
-            _flatten(value, f"{prefix}{key}.", keys, cells)
-        elif type(value) is list:
-            _flatten(enumerate(value), f"{prefix}{key}.", keys, cells)
+        if type(value) is str:
+            cells.append(value)
+        elif type(value) in (tuple, list):
+            key = key, _flatten(value if type(value) is tuple else enumerate(value), cells)
         else:
-            keys.append(f"{prefix}{key}")
-            cells.append(value if type(value) is str else _CONSTANTS[value])
+            cells.append(_CONSTANTS[value])
+        keys.append(key)
+    return tuple(keys)
+
+
+def _dotted(layout: Layout) -> Iterator[str]:
+    for key in layout:
+        if isinstance(key, tuple):
+            yield from (f"{key[0]}.{inner}" for inner in _dotted(key[1]))
+        else:
+            yield str(key)

@@ -27,7 +27,9 @@ def is_cut_number(cell: str, above: Sequence[str], missing: Collection[str]) -> 
         return len(cell) < min(map(len, above), default=0)
     if above and (unit := split_unit(above[-1])[1]):
         own = split_unit(cell)[1]
-        return own != unit and unit.startswith(own)
+        if own != unit or not cell[-1].isdigit():
+            return own != unit and unit.startswith(own)
+        cell, above = split_unit(cell)[0], [split_unit(other)[0] for other in above]  # as in $3.5
     if not read_number(cell):
         return begins_another or bool(_UNFINISHED_NUMBER.fullmatch(cell))
     return _lacks_decimals(cell, [other for other in above if read_number(other)]) or None

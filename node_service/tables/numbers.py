@@ -28,8 +28,10 @@ _NUMBER = re.compile(
 )
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d., ']+)\)|([\d., ']+)-")
 _WITH_UNIT = re.compile(
-    r"(.*?[\d.)]) *(?![eEdD][-+]?\d*$|x[\da-fA-F]+$)((?:° |deg )?(?:[^\W\d_]|[°%‰℃℉€$£/])[^\s_:,;]{0,15})"
+    r"(?!0\d+[A-F][\dA-F]*$)"  # a serial number in hex
+    r"(.*?[\d.)]) *(?![eEdD][-+]?\d*$|x[\da-fA-F]+$)((?:° |deg )?(?:[^\W\d_]|[°%‰℃℉€$£¥/])[^\s_:,;]{0,15})"
 )
+_WITH_CURRENCY = re.compile(r"([-+]?)([$€£¥]) ?([-+]?\d.*)")
 _TIME = re.compile(
     r"\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d\d|\d\d?:\d\d|\d{4}-\d\d$|\d{8}[T:_ ]\d\d"
     r"|(\w{3},? )?(\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} +\d\d?(,? \d{4}| \d\d:))"
@@ -90,8 +92,11 @@ def read_number(cell: str, decimal: str = "") -> Number | None:
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """A cell such as 21.5 °C as its number and its unit. Any other cell is left whole, with no unit."""
-    parts = _WITH_UNIT.fullmatch(tidy(cell))
+    """A cell such as 21.5 °C or $3 as its number and its unit. Any other is left whole, with no unit."""
+    text = tidy(cell)
+    if price := _WITH_CURRENCY.fullmatch(text):
+        text = price.expand(r"\1\3 \2")
+    parts = _WITH_UNIT.fullmatch(text)
     if parts and read_number(parts[1]):
         return parts[1], unicodedata.normalize("NFKC", parts[2]).replace(" ", "")
     return cell, ""

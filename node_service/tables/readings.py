@@ -21,7 +21,7 @@ from node_service.tables.times import Clock
 from node_service.wording import counted, shown
 
 _UNREAD = np.iinfo(np.int64).min
-_INFLUX_OWN = {"result", "table", "_start", "_stop", "_time", "_value"}
+INFLUX_BOOKKEEPING = {"result", "table", "_start", "_stop"}
 _SOURCE_NAME = re.compile(
     r"(sensor|device|entity|host|site|station|location|room|node|meter|serial|mac|topic)"
     r"([ _-]?(id|name|no|number))?"
@@ -156,7 +156,7 @@ class OtherColumns:
             key = name_key(column)
             if not key or column in self._free or position in batch.places.values():
                 continue
-            if is_influx and key in _INFLUX_OWN:
+            if is_influx and key in {*INFLUX_BOOKKEEPING, "_time", "_value"}:
                 continue
             last_word = key.rpartition(".")[2]
             if is_influx or _SOURCE_NAME.fullmatch(last_word) or _UNIT_NAME.fullmatch(last_word):

@@ -4,6 +4,7 @@ The readings may be in any order, and far more than fit in memory. So the file i
 names and its span, and then into a grid of just that size.
 """
 
+from array import array
 from collections.abc import Collection, Mapping
 from functools import partial
 
@@ -93,9 +94,9 @@ class Resampler:
         collector = Collector(selection, self._request)
         collector.notes += [*self._notes, *grid.hold_values()]
         size = rows_per_block(len(columns))
-        for site, rows in enumerate(np.split(grid.values, np.cumsum(counts)[:-1])):
-            for start in range(0, len(rows), size):
-                block = rows[start : start + size]
+        for site, count in enumerate(counts.tolist()):
+            for start in range(0, count, size):
+                block = grid.take(min(size, count - start))
                 if readings.sites:
                     block = np.column_stack([block, np.full(len(block), site)])
                 collector.add(block, (), partial(self._no_value, int(firsts[site]) + start))
@@ -118,10 +119,20 @@ class _Grid:
         self._firsts, self._counts, self._every, self._columns = firsts, counts, every, columns
         self._starts = np.cumsum(counts) - counts
         self._index_of_name = {column.position: index for index, column in enumerate(columns)}
-        self.values = np.full((counts.sum(), len(columns)), np.nan)
+        # Last cell first, so that taking the top rows frees their memory.
+        self._cells = array("d", [np.nan]) * (int(counts.sum()) * len(columns))
         # How late in its interval each cell's reading was, or 0 for none. Times would take twice the memory.
         self._freshness = np.zeros(self.values.shape, np.uint32)
         self._notes: list[str] = []
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        return np.frombuffer(self._cells)[::-1].reshape(-1, len(self._columns))
+
+    def take(self, count: int) -> NDArray[np.float64]:
+        rows = self.values[:count].copy()
+        del self._cells[-rows.size :]
+        return rows
 
     def enter(self, series: Series, position: int) -> None:
         values, indices = np.empty(len(series.rows)), np.full(len(series.rows), -1)

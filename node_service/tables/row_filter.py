@@ -144,11 +144,13 @@ class RowFilter:
 
     def _drop_units(self, rows: list[Row]) -> None:
         """A row of units may be empty in the columns that are in use, if one below it is not."""
-        count = 0
+        count, below = 0, rows[_MOST_ROWS_OF_UNITS:][:1] or rows[-1:]
+        times = [at for _, cells in below for at, cell in enumerate(cells) if is_time(cell)]
         for index, (_, cells) in enumerate(rows[:_MOST_ROWS_OF_UNITS]):
             words = [name_key(cells[position]) for position in self._numeric if position < len(cells)]
-            # 1.2.3 is a bad cell, which must be reported.
-            if any(_LIKE_A_NUMBER.match(word) or is_value(word) for word in words):
+            # 1.2.3 is a bad cell, which must be reported. But 10^-3 V is a unit, with a word for its time.
+            is_untimed = any(at < len(cells) and tidy(cells[at]) for at in times) and not has_data(cells)
+            if not is_untimed and any(_LIKE_A_NUMBER.match(word) or is_value(word) for word in words):
                 break
             if not self._missing.issuperset(words):
                 count = index + 1
@@ -174,6 +176,8 @@ class RowFilter:
         """Whether the last columns are unused words, which the writer leaves off where they are empty."""
         if sum(self._used_width <= len(cells) < self._width for _, cells in rows) < 3:
             return False
+        if self._request.form.long:
+            return True  # Home Assistant adds columns that only some entities have
         ends = [cells[self._used_width :] for _, cells in rows]
         return not all(map(is_blank, ends)) and not any(map(has_number, ends))
 

@@ -36,6 +36,9 @@ class Sheet:
     """Complete once the blocks have been read."""
 
 
-def rows_per_block(width: int) -> int:
-    """Few enough cells to stay in the processor's cache, and to hold up other threads only briefly."""
-    return max(16, 20_000 // width)
+def rows_per_block(width: int, are_readings: bool = False) -> int:
+    """Few enough cells to stay in the processor's cache, and to hold up other threads only briefly.
+
+    A row of a long table yields just one number, so its text would soon outweigh the result.
+    """
+    return max(16, 20_000 // max(width, 20 * are_readings))

@@ -5,11 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from node_service.errors import BadInput
 from node_service.names import label_key, name_key
-from node_service.tables.header import is_blank, is_comment
+from node_service.tables.header import has_data, is_blank, is_comment
 from node_service.tables.numbers import MISSING_WORDS, is_time, is_value, read_number, tidy
 from node_service.tables.opening import open_sheet
+from node_service.tables.readings import INFLUX_BOOKKEEPING
 from node_service.tables.request import Columns, Form, Request
 from node_service.tables.row_labels import ID_NAME
 from node_service.tables.table import ColumnProfile
@@ -17,13 +20,16 @@ from node_service.tables.table import ColumnProfile
 _MOST_CELLS = 200_000
 _MOST_JUDGED = 1000
 _COUNTER_NAME = re.compile(
-    r"(.*[ _.])?(record|rec_?no|rn|sample|scan|seq|sequence|line|entry|n|i|idx|number|#)"
+    r"(.*[ _.])?(record|rec_?no|rn|sample|scan|seq|sequence|line|entry|n|i|idx|number|#"
+    r"|f?cnt|count(er)?|tick)"
 )
 _TIME_NAME = re.compile(
-    r"(.*[^a-z])?(time_?stamp|(date|unix|up)_?time|epoch|millis)([^a-z].*)?"
+    r"(.*[^a-z])?(time_?stamp|(date|unix|up|elapsed|rel|relative)[ _]?time|epoch|millis)([^a-z].*)?"
     r"|_?(t|ts|time|date|elapsed|seconds|zeit|datum)([ _]?[(\[]?(s|ms|us|sec|min|h|utc|unix)[)\]]?)?"
 )
-_TIME_PARTS = {"year", "month", "day", "hour", "minute", "second", "doy", "mo", "dy", "hr", "mm", "dd", "hh"}
+_DATE_IN_DIGITS = re.compile(r"(19[7-9]|20[0-9])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
+_DATE_PARTS = {"year", "yyyy", "yy", "yr", "day", "dd", "yyyymmdd"}
+_TIME_PARTS = {*_DATE_PARTS, "month", "hour", "minute", "second", "doy", "mo", "dy", "hr", "mm", "hh", "mn"}
 
 
 def survey(path: Path, form: Form) -> list[ColumnProfile]:
@@ -31,14 +37,26 @@ def survey(path: Path, form: Form) -> list[ColumnProfile]:
     with open_sheet(path, Request(Columns(None), form, missing="drop")) as sheet:
         names = sheet.header.names
         rows = (list(cells) for block in sheet.blocks for _, cells in block.rows)
-        whole = (cells for cells in rows if len(cells) >= len(names) and not is_blank(cells))
-        sample = list(itertools.islice(whole, max(20, _MOST_CELLS // len(names))))
+        sample = list(
+            itertools.islice(itertools.filterfalse(is_blank, rows), max(20, _MOST_CELLS // len(names)))
+        )
+    # A short row with no time is more likely a remark than a row whose last cells are empty.
+    sample = [
+        cells + [""] * (len(names) - len(cells))
+        for cells in sample
+        if len(cells) >= len(names) or (len(cells) > 2 and any(map(is_time, cells)))
+    ]
     sample = [cells for cells in sample if not is_comment(cells)] or sample
     # Rows of units and the header again would pass for labels.
-    sample = [cells for cells in sample if any(map(is_value, cells))] or sample
+    sample = (
+        list(filter(has_data, sample)) or [cells for cells in sample if any(map(is_value, cells))] or sample
+    )
     if not sample:
         raise BadInput("has no row with a cell for each column; a table needs a header line and rows")
-    return profiles({name: [cells[at] for cells in sample] for at, name in enumerate(names) if name})
+    ignored = {"", *(INFLUX_BOOKKEEPING if {"_time", "table"} <= set(names) else ())}
+    return profiles(
+        {name: [row[at] for row in sample] for at, name in enumerate(names) if name not in ignored}
+    )
 
 
 def profiles(
@@ -46,10 +64,11 @@ def profiles(
 ) -> list[ColumnProfile]:
     parts = _TIME_PARTS.intersection(map(name_key, columns))
     # Alone, a year or an hour may well be what explains the target.
-    stamp = parts if len(parts) > 1 and parts & {"year", "day", "dd"} else set()
+    stamp = parts if len(parts) > 1 and parts & _DATE_PARTS else set()
     found = []
     for name, cells in columns.items():
-        texts = [text for text in map(tidy, cells) if name_key(text) not in missing]
+        is_filled = [name_key(tidy(cell)) not in missing for cell in cells]
+        texts = list(map(tidy, itertools.compress(cells, is_filled)))
         judged, key = texts[:_MOST_JUDGED], name_key(name)
         numbers = [number.value for number in map(read_number, judged) if number]
         found.append(
@@ -61,7 +80,9 @@ def profiles(
                 numbers_the_rows=_numbers_the_rows(key, numbers, has_others=len(columns) > 2),
                 is_time=key in stamp
                 or 2 * sum(map(is_time, judged)) > len(judged)
+                or (bool(judged) and all(map(_DATE_IN_DIGITS.fullmatch, judged)))
                 or _counts_time(key, numbers),
+                is_filled=np.array(is_filled),
             )
         )
     return found

@@ -2,7 +2,10 @@
 
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from node_service.names import name_key
 from node_service.tables.opening import open_sheet
@@ -15,7 +18,7 @@ from node_service.tables.times import SECOND
 # In each list, the earlier name wins.
 _TIMES = ("_time", "last_changed", "last_updated")
 _NAMES = (
-    *("_field", "entity_id", "statistic_id", "field", "metric", "variable", "parameter", "quantity"),
+    *("entity_id", "_field", "statistic_id", "field", "metric", "variable", "parameter", "quantity"),
     *("measurement", "name", "topic", "sensor", "sensor_id", "tag", "key", "channel", "item", "point"),
 )
 _VALUES = ("_value", "state", "value", "val", "reading", "payload")
@@ -46,17 +49,19 @@ def long_columns(columns: Sequence[ColumnProfile]) -> Long | None:
 
 
 def survey_readings(path: Path, form: Form, split_by: str | None) -> tuple[list[ColumnProfile], int]:
-    """A column for each name, and a round count of seconds near the usual time between its readings.
+    """A column for each name that every site has, and the usual seconds between readings, rounded.
 
     Raises BadInput, and MixedSources if another column tells sensors apart.
     """
     request = Request(Columns(None), form, "drop", split_by)
     cells: dict[int, list[str]] = {}
     times: dict[tuple[int, int], list[int]] = {}
+    owners: set[tuple[int, int]] = set()
     with open_sheet(path, request) as sheet:
         readings, others = Readings(sheet, request, nodes=()), OtherColumns(request)
         for series in readings:
             others.watch(series)
+            owners.update(zip(series.sites.tolist(), series.names.tolist(), strict=True))
             for name, own, values, _ in series.by_name(readings.value):
                 if len(cells.setdefault(name, [])) < _MOST_CELLS_OF_A_NAME:
                     cells[name] += values
@@ -69,4 +74,8 @@ def survey_readings(path: Path, form: Form, split_by: str | None) -> tuple[list[
     gaps = [(max(own) - min(own)) / (len(own) - 1) / SECOND for own in times.values() if len(own) > 1]
     usual = max(1.0, statistics.median(gaps or [1.0]))
     every = min(_ROUND_SECONDS, key=lambda seconds: max(seconds / usual, usual / seconds))
-    return profiles({names[name]: own for name, own in cells.items()}, request.missing_words), every
+    sites = {site for site, _ in owners}
+    common = {names[name]: own for name, own in cells.items() if owners >= {(site, name) for site in sites}}
+    # A reading holds until the next, so no cell is empty. Text goes first, as the last is the likely target.
+    columns = [replace(c, is_filled=np.ones(1, bool)) for c in profiles(common, request.missing_words)]
+    return sorted(columns, key=lambda column: column.is_numeric), every

@@ -43,3 +43,5 @@ class ColumnProfile:
     numbers_the_rows: bool
     is_time: bool = False
     """A time stamp, as text or as a number, or one of its parts."""
+    is_filled: NDArray[np.bool_] = field(default_factory=lambda: np.ones(1, bool), compare=False)
+    """For each of those rows, whether it has a value."""

@@ -11,6 +11,8 @@ SECOND = 1_000_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _LATEST = 7_258_118_400 * SECOND  # the year 2200; 20250106120000 is no count of milliseconds
+_BEFORE_OFFSET = re.compile(r"[ Z](?=[-+]\d)")  # mosquitto_sub writes local time, then Z+0100
+_ROUNDED = re.compile(r"[.,]\d{1,5}[eE]\+")  # in 1.73613E+12, a spreadsheet has lost the minutes
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?:[T ]+(\d\d?)(?=:))?")
 
 
@@ -53,7 +55,7 @@ def _from_iso(text: str) -> datetime | None:
         if not (date := _YEAR_FIRST.match(text)):
             return None
     hour = f"T{date[5]:0>2}" if date[5] else ""
-    rest = re.sub(r" ?(UTC|GMT|z)$", "Z", text[date.end() :]).replace(" +", "+").replace(" -", "-")
+    rest = _BEFORE_OFFSET.sub("", re.sub(r" ?(UTC|GMT|z)$", "Z", text[date.end() :]))
     try:
         return datetime.fromisoformat(f"{date[1]}-{date[3]:0>2}-{date[4]:0>2}{hour}{rest}")
     except ValueError:
@@ -64,21 +66,13 @@ def _from_count(text: str) -> int | None:
     count: float
     if text.isdecimal() and len(text) < 20:
         count = int(text)
-    elif (number := read_number(text)) and text[:1].isdigit() and not re.search(r"[.,]\d{1,5}[eE]\+", text):
-        count = (
-            number.value
-        )  # the test above turns away 1.73613E+12, where a spreadsheet has lost the minutes
+    elif (number := read_number(text)) and text[:1].isdigit() and not _ROUNDED.search(text):
+        count = number.value
     else:
         return None
     if count >= 1e19:
         return None
-    moment = round(
-        count * SECOND
-        if count < 1e11
-        else count * 1000
-        if count < 1e14
-        else count
-        if count < 1e17
-        else count // 1000
-    )
+    if count >= 1e17:
+        count //= 1000
+    moment = round(count * (SECOND if count < 1e11 else 1000 if count < 1e14 else 1))
     return moment if moment < _LATEST else None

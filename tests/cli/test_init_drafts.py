@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from node_service import load, simulate
 from node_service.cli.main import zoomq
 from node_service.provision.fleet_files import FleetFiles
+from node_service.tables.times import SECOND, as_iso
 from tests import oracle
 from tests.fleets import assert_right
 from tests.tables.forms import make_rows, save, text_of
@@ -53,6 +54,55 @@ DRAFTS = {
     "seconds since the start": beside("Time (s)", lambda at: at * 0.5),
     "a record's number that begins again": beside("RECORD", lambda at: 500 + at % 13),
     "a row number": beside("k", lambda at: at + 1),
+    "a date in digits": beside("logged", lambda at: f"202405{at % 28 + 1:02}1500"),
+    "elapsed time": beside("Elapsed Time (s)", lambda at: at * 2.5),
+    "a counter": beside("fCnt", lambda at: 900 + 2 * at),
+    "a column that is mostly empty": beside("snow", lambda at: at * 1.5 if at < 5 else ""),
+    "a serial number in hex": beside("Id", lambda _: "0316A2"),
+    "names that differ in case": text_of(ROWS, header=["T", "t", "load"]),
+    "prices": text_of([[a, b, f"${y}"] for a, b, y in ROWS], header=NAMES),
+    "units that begin with a digit": text_of(
+        [["20d", "14n", "10^-3 V", "1/s"], *([f"2024-05-01 9:{at:02}", *row] for at, row in enumerate(ROWS))],
+        header=["at", *NAMES],
+    ),
+    "rows without their empty last cells": text_of(
+        [
+            *([f"05/01/24 9:{at:02}", *row] for at, row in enumerate(ROWS)),
+            ["05/01/24 10:00", *[""] * 4, "Logged"],
+        ],
+        header=["Date Time", *NAMES, "Stopped", "End Of File"],
+    ),
+    "no header, and a first row of words": text_of(
+        [["hall", "NA", "NA", "NA"], *([["yard", "hall"][at % 2], *row] for at, row in enumerate(ROWS))],
+        header=[],
+    ),
+    "two kinds of message": "".join(
+        json.dumps(dict(zip(NAMES, map(float, row), strict=True)))
+        + "\n"
+        + f'{{"heap": {at}}}\n' * (at % 3 == 0)
+        for at, row in enumerate(ROWS)
+    ),
+    "mosquitto_sub": "".join(
+        json.dumps(
+            {"tst": f"2024-05-01T09:{(at - START) // 60:02}:00.000000Z+0200", "topic": name, "payload": value}
+        )
+        + "\n"
+        for at, name, value in readings_of(ROWS)
+    ),
+    "Home Assistant with a thermostat": text_of(
+        [
+            *([f"sensor.{name}", value, as_iso(at * SECOND)] for at, name, value in readings_of(ROWS)),
+            *(
+                ["climate.hall", mode, as_iso((START + 60 * at) * SECOND), "20.5"]
+                for at, mode in enumerate(["heat", "auto"])
+            ),
+        ],
+        header=["entity_id", "state", "last_changed", "current_temperature"],
+    ),
+    "a tag that names what is measured": text_of(
+        [["", "0", str(at), value, "value", name] for at, name, value in readings_of(ROWS)],
+        header=["result", "table", "_time", "_value", "_field", "kind"],
+    ),
     "a date in parts": text_of([["2020", "1", *row] for row in ROWS], header=["Year", "Month", *NAMES]),
     "a station's details above": "Source,ID,City,Latitude,Version\nmodel,4711,-,40.5,v3\n"
     + text_of(ROWS, header=NAMES).replace("\n", ",,\n"),

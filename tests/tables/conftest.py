@@ -11,7 +11,7 @@ def block_size(request, monkeypatch):
     """What is right in a short file must be right where a block ends too."""
     if request.param == "small blocks":
         for module in ("delimited", "json_lines", "resampling"):
-            monkeypatch.setattr(f"node_service.tables.{module}.rows_per_block", lambda _: 7)
+            monkeypatch.setattr(f"node_service.tables.{module}.rows_per_block", lambda *_: 7)
 
 
 @pytest.fixture

@@ -54,7 +54,7 @@ def test_every_node_may_have_another_form(fleet_of):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_long_file_reads_the_same_a_block_at_a_time(fleet_of, form, monkeypatch):
-    monkeypatch.setattr("node_service.tables.delimited.rows_per_block", lambda _: 16)
+    monkeypatch.setattr("node_service.tables.delimited.rows_per_block", lambda *_: 16)
     rows = make_rows(100)
     table = TableReader(fleet_of(FORMS[form](rows), features=HEADER[:-1])).read("n01")
     assert np.column_stack([table.values, table.target]).tolist() == np.array(rows, dtype=float).tolist()
@@ -81,7 +81,7 @@ def test_a_missing_value_is_an_error_or_else_a_counted_drop(fleet_of, cell):
     ("form", "cell"), [("thousands by commas", "12,34.50"), ("thousands by thin spaces", "1 23,50")]
 )
 def test_a_misplaced_separator_is_found_far_down_a_file(fleet_of, monkeypatch, form, cell):
-    monkeypatch.setattr("node_service.tables.delimited.rows_per_block", lambda _: 16)
+    monkeypatch.setattr("node_service.tables.delimited.rows_per_block", lambda *_: 16)
     text = FORMS[form](make_rows(100))
     delimiter = ";" if ";" in text else "\t"
     with pytest.raises(BadInput, match=words(f"line 102, column 'load': {cell!r} is not a number")):

@@ -18,7 +18,8 @@ def likely_target(columns: Sequence[ColumnProfile]) -> ColumnProfile:
         raise BadInput("the table has only time stamps and row numbers; name a column with --target")
     named = [column for column in columns if name_key(column.name) in _TARGET_NAMES]
     fit = [c for c in columns if c.distinct > 1 and (c.is_numeric or c.distinct <= MAX_CLASSES)]
-    return (named or fit or columns)[-1]
+    most = max((column.is_filled.sum() for column in fit), default=0)
+    return (named or [c for c in fit if 2 * c.is_filled.sum() > most] or columns)[-1]
 
 
 def _is_measured(column: ColumnProfile) -> bool:
@@ -29,13 +30,15 @@ def regression_keys(
     columns: Sequence[ColumnProfile], target: ColumnProfile, l2: float, l2_remark: str
 ) -> DraftedKeys:
     others = [column for column in columns if column is not target]
-    features = [column.name for column in others if column.is_numeric and _is_measured(column)]
+    # A feature that is mostly empty would have most rows dropped.
+    filled = [c for c in others if 2 * c.is_filled[target.is_filled].sum() >= target.is_filled.sum()]
+    features = [column.name for column in filled if column.is_numeric and _is_measured(column)]
     left_out = [repr(column.name) for column in others if column.name not in features]
     return {
         "target": (target.name, "the column to predict"),
         "features": (
             features,
-            f"left out as text, empty, times or row numbers: {listed(left_out)}" if left_out else "",
+            f"left out as text, mostly empty, times or row numbers: {listed(left_out)}" if left_out else "",
         ),
         "l2": (l2, l2_remark),
         "standardize": (True, "the penalty treats all columns alike, whatever their units"),
