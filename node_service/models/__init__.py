@@ -1,7 +1,7 @@
 """What each node minimizes: a file or folder per model. No I/O."""
 
 from node_service.models.custom import PythonModel
-from node_service.models.dispatch import DispatchModel
+from node_service.models.dispatch.model import DispatchModel
 from node_service.models.linear import LinearModel
 from node_service.models.logistic import LogisticModel
 from node_service.models.model import Model

@@ -4,6 +4,7 @@ import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,16 @@ class View:
         return 0.0
 
 
+class Minimum(NamedTuple):
+    """The answer, where a model finds it while the fleet prepares."""
+
+    x: Vector
+    error: float
+    """Bounds its distance from the true one."""
+    suits_gradients: bool
+    """A method can reach it too."""
+
+
 class Cost(ABC):
     """One node's convex term, as a function of the solver's coordinates u.
 
@@ -41,6 +52,7 @@ class Cost(ABC):
     warnings: Sequence[str] = ()
     remark = ""
     """What the user needs in order to read x."""
+    minimum: Minimum | None = None
     starts_differ = False
     knows_convexity_near = False
     knows_curvature = False
@@ -78,6 +90,10 @@ class Cost(ABC):
         yield from ()
         return False
 
+    def doubts(self, x: Vector, proven_error: float, tolerance: float) -> list[str]:
+        """Warnings about an answer that has met the tolerance."""
+        return []
+
     def to_x(self, u: Vector) -> Vector:
         return self.views[0].of(u)
 
@@ -85,8 +101,12 @@ class Cost(ABC):
         return x
 
     def report(self, x: Vector) -> dict[str, float]:
-        """What this node adds to its own entry in the result."""
+        """What this node adds to its own entry in the result. It follows from `prepare` and x alone."""
         return {}
+
+    def report_alone(self, x: Vector) -> dict[str, float]:
+        """The same for an x that other members found than those with which this cost was prepared."""
+        return self.report(x)
 
 
 def checksum(*arrays: Vector) -> int:

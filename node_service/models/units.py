@@ -15,12 +15,14 @@ from node_service.wording import listed
 
 _ABOVE_ANY_UNIT = 1 << 2000
 
-Units = Mapping[str, str]
-"""By column, with "" where the table does not say."""
+Units = Mapping[str, str | None]
+"""By column: "" where the table does not say, and None where it has no numbers."""
 
 
-def units_of(table: Table, columns: Sequence[str]) -> dict[str, str]:
+def units_of(table: Table, columns: Sequence[str]) -> Units:
     """Case is kept, since mW is not MW. `℃`, `° C` and `deg C` are all `°C`."""
+    if not len(table.values):
+        return dict.fromkeys(columns)
     loose = {name_key(column): unit for column, unit in table.units.items() if column not in columns}
     stated = (table.units.get(column) or loose.get(name_key(column), "") for column in columns)
     tidied = (unicodedata.normalize("NFKC", unit).replace(" ", "").replace("deg", "°") for unit in stated)
@@ -35,11 +37,11 @@ def units_are_alike(units: Units, membership: Membership) -> Agreements[bool]:
     return (yield from all_alike(zlib.crc32(ascii(stated).encode())))
 
 
-def compare_units(units: Units, table: Table, membership: Membership) -> Agreements[list[str]]:
+def compare_units(units: Units, source: str, membership: Membership) -> Agreements[list[str]]:
     """Warnings. Raises BadInput on the nodes whose unit is not the commonest. All list the same columns."""
     if membership.version == 1:
-        return [f"the units in {table.source} were not compared with those of other nodes; {UPGRADE}"]
-    columns, own = list(units), [number_of(unit) for unit in units.values()]
+        return [f"the units in {source} were not compared with those of other nodes; {UPGRADE}"]
+    columns, own = list(units), [number_of(unit or "") for unit in units.values()]
     peaks = yield from greatest([*own, *(number and _ABOVE_ANY_UNIT - number for number in own)])
     stated = [at for at in range(len(own)) if peaks[at]]
     if mixed := [at for at in stated if peaks[at] + peaks[len(own) + at] != _ABOVE_ANY_UNIT]:
@@ -48,10 +50,10 @@ def compare_units(units: Units, table: Table, membership: Membership) -> Agreeme
         if own[mixed[0]] not in (0, commonest):
             others = listed([node for node, number in everyone.items() if number == commonest])
             raise BadInput(
-                f"{table.source} has column {column!r} in {units[column]}, but it is in "
+                f"{source} has column {column!r} in {units[column]}, but it is in "
                 f"{text_of(commonest)} on {others}; write it in one unit on all nodes"
             )
-    unstated = next((at + 1 for at in stated if not own[at] and len(table.values)), 0)
+    unstated = next((at + 1 for at in stated if units[columns[at]] == ""), 0)
     everyone = yield from from_each(unstated, membership)
     return [
         f"column {columns[at]!r} has no unit on "

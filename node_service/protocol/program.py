@@ -52,8 +52,15 @@ def program(
         return Answer(Solution("bad_input", message=str(refusal)), plan, plan.epoch)
     if answer.solution.status == "converged":
         answer = replace(answer, solution=replace(answer.solution, message=cost.remark))
-    x = np.array(answer.solution.x)
-    return replace(answer, names=cost.names, extra=cost.report(x)) if len(x) else answer
+    if not len(x := np.array(answer.solution.x)):
+        return answer
+    if answer.plan.members.keys() == plan.members.keys():
+        extra = cost.report(x)
+    elif isinstance(memory, Answer) and memory.solution.x == answer.solution.x:
+        extra = memory.extra
+    else:
+        extra = cost.report_alone(x)
+    return replace(answer, names=cost.names, extra=extra)
 
 
 def _recall(

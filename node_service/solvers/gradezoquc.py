@@ -154,5 +154,10 @@ def _too_long(alpha: float) -> str:
     )
 
 
-# A step size given by hand refers to the file's own units.
-METHOD = Method("GraDeZoQuC", solve, PaperSettings, scales_columns=lambda keys: keys.step_size is None)
+METHOD = Method(
+    "GraDeZoQuC",
+    solve,
+    PaperSettings,
+    scales_columns=lambda keys: keys.step_size is None,  # one given by hand refers to the file's own units
+    seeks_tolerance=lambda keys: keys.zoom and keys.cost_tolerance is None,
+)

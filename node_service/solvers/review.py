@@ -1,22 +1,55 @@
-"""Solving a task by any method, with a second look at an answer of which the method has proven nothing."""
+"""Solving a task by any method, and then checking the answer against what the model knows."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from node_service.arithmetic import norm
+from node_service.arithmetic import EPSILON, norm
 from node_service.consensus.agreement import Agreements
 from node_service.errors import Refusal
-from node_service.models.cost import UPGRADE
+from node_service.models.cost import UPGRADE, Minimum
 from node_service.solvers.curvature import refuse_collinear, summed_hessian
-from node_service.solvers.solver import Method, Solution, Task
+from node_service.solvers.solver import Iterate, Method, Solution, Task
 
 
 def minimize(method: Method, task: Task[Any]) -> Agreements[Solution]:
+    cost = task.cost
+    if cost.minimum and not cost.minimum.suits_gradients:
+        return _known(task, cost.minimum, steps=0)
     solution = yield from method.solve(task)
-    if task.cost.may_be_singular and solution.x and not solution.certified:
+    if not solution.x:
+        return solution
+    if cost.may_be_singular and not solution.certified:
         return (yield from _require_one_minimum(task, solution))
+    if not method.seeks_tolerance(task.settings):
+        return solution
+    if cost.minimum:
+        return _held_against(cost.minimum, task, solution)
+    proven = solution.error_bound if solution.certified and solution.error_bound is not None else math.inf
+    doubts = cost.doubts(np.array(solution.x), proven, task.settings.tolerance)
+    return replace(solution, warnings=[*solution.warnings, *doubts])
+
+
+def _held_against(minimum: Minimum, task: Task[Any], solution: Solution) -> Solution:
+    """The method's x stands if it is right in any units, so that it keeps the bits that version 1 gives."""
+    error = (norm(np.array(solution.x) - minimum.x) + minimum.error) * (1 + 4 * EPSILON)
+    if solution.status == "converged" and error <= task.settings.tolerance * norm(minimum.x):
+        return replace(solution, error_bound=error, certified=True)
+    return _known(task, minimum, solution.steps)
+
+
+def _known(task: Task[Any], minimum: Minimum, steps: int) -> Solution:
+    """Go to the known minimum in one more step."""
+    x, error, _ = minimum
+    task.record(Iterate(steps + 1, x, error_bound=error))
+    solution = Solution("converged", x.tolist(), steps + 1, error, True, "", [*task.cost.warnings])
+    if x.any() and error > task.settings.tolerance * norm(x):
+        message = (
+            f"at the limit of precision the error may be {error:.1e}, above solver.tolerance. Raise that"
+        )
+        return replace(solution, status="precision_limit", message=message)
     return solution
 
 

@@ -62,5 +62,7 @@ class Method(NamedTuple):
     settings_type: type[Settings] = Settings
     scales_columns: Callable[[Any], bool] = lambda _: True
     """Whether, under these settings, u may be in other units than x."""
+    seeks_tolerance: Callable[[Any], bool] = lambda _: True
+    """Whether, under these settings, it is the tolerance that ends the run."""
     notable_zoom: float = 1.0
     """Progress is reported each time that Δ has shrunk by more than this factor."""

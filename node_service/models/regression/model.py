@@ -71,7 +71,9 @@ class Rows:
             raise Refusal("there is nothing to fit: no features, and problem.intercept is false")
         warnings = []
         if not has_same_units:
-            warnings = yield from compare_units(units_of(table, [*names, target_name]), table, membership)
+            warnings = yield from compare_units(
+                units_of(table, [*names, target_name]), table.source, membership
+            )
         moments, of_target = yield from both(
             agree_on_moments(values, rows, membership, exact=self.keys.standardize),
             agree_on_moments(target, rows, membership, exact=False),
