@@ -1,6 +1,7 @@
 """A text file's lines, with a look ahead, and without the zero bytes that a power cut leaves."""
 
 import itertools
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TextIO
@@ -12,6 +13,7 @@ from node_service.tables.sheet import SAMPLE_ROWS
 
 _SAMPLE_CHARACTERS = 1 << 20
 _TELLING_LINES = 40
+_PADDING_OF_A_WORD = re.compile(r'(?<=[^\W\d])\0+(?="?[,;\t|])')  # the row goes on, so it is not torn
 
 
 class Lines:
@@ -61,7 +63,7 @@ class Lines:
         is_padded = sum("\0" in line.strip("\0") for line in first) > max(2, len(first) / 2)
         for number, line in enumerate(itertools.chain(first, lines), start=1):
             if "\0" in line:
-                text, _, after = line.rstrip("\0").rpartition("\0")
+                text, _, after = _PADDING_OF_A_WORD.sub("", line.rstrip("\0")).rpartition("\0")
                 if is_padded or not tidy(text):
                     line = line.replace("\0", "")
                 else:

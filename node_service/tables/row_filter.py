@@ -23,6 +23,7 @@ _PROSE = re.compile(r"[^\W\d]{3}[:,]? | [^\W\d]{3}|[^\W\d]{3}:$")
 _LIKE_A_NUMBER = re.compile(r"[-+.]?\d(?!/)")
 _MOST_ROWS_OF_UNITS = 5
 _MOST_ROWS_OF_TOTALS = 8
+_TELLING_ROWS = 200
 
 
 class RowFilter:
@@ -45,6 +46,8 @@ class RowFilter:
         self._width = len(header.names)
         self._used_width = max([*numeric, *textual], default=0) + 1
         self._omits_remarks = False
+        self._recent: list[Row] = []
+        """The last rows passed under this header, which may have been repeated since."""
 
     def may_skip(self, block: Block) -> bool:
         """Whether the block holds nothing for us that reading its numbers would not stumble on anyway."""
@@ -72,6 +75,7 @@ class RowFilter:
                 "totals", f"line {summaries[0]} was read as data; delete it if it holds totals"
             )
         self._rows_passed += len(rows)
+        self._recent = [*self._recent, *rows][-_TELLING_ROWS:]
         self._omits_remarks = self._omits_remarks or self._shows_omitted_remarks(rows)
         return [row if len(row[1]) == self._width else self._fitted(row) for row in rows]
 
@@ -107,14 +111,15 @@ class RowFilter:
         if self._width > 1 and is_blank(cells[1:]) and _PROSE.search(start):
             return True
         name, sign, _ = re.sub(r" [-–] |=", ":", f"{start} {''.join(cells[1:2])}").partition(":")
+        has_value = any(is_value(cells[at]) or is_time(cells[at]) for at in self._numeric if at < len(cells))
         if sign and name.strip() and self._header.has(name):
-            return True
-        used = [cells[at] for at in self._numeric if at < len(cells)]
-        if self._width == 1 or has_data(cells[:1]) or any(is_value(cell) or is_time(cell) for cell in used):
+            return not has_value or len(cells) != self._width
+        if self._width == 1 or has_data(cells[:1]) or has_value:
             return False
         if start and self._header.has(start):
             return not is_blank(cells[1:])
-        is_other_width = len(cells) != self._width or 0 in self._numeric
+        is_padded = self._width > 3 and is_blank(cells[2:])
+        is_other_width = len(cells) != self._width or is_padded or 0 in self._numeric
         return is_other_width and bool(
             _PROSE.search(" ".join(cells) if self._header.delimiter == " " else start)
         )
@@ -131,12 +136,13 @@ class RowFilter:
             else:
                 break
             start -= 1
-        # Where "Total" heads rows further up as well, it is a value like any other.
-        if (
-            rows[start:]
-            and "totals" not in self.notes
-            and rows[start][0] <= min(summaries, default=rows[start][0])
-        ):
+        if not rows[start:]:
+            return
+        if totals and ("totals" in self.notes or summaries[0] < rows[start][0]):
+            self._drop_footer(
+                rows, []
+            )  # where "Total" heads rows further up too, it is a value like any other
+        else:
             self.notes.setdefault(
                 "footer", f"line {rows[start][0]} begins totals or remarks, which were left out"
             )
@@ -212,7 +218,8 @@ class RowFilter:
         if position not in self._numeric and position not in self._textual:
             return False
         last = tidy(cells[position])
-        above = [tidy(cells[position]) for _, cells in rows[-200:-1] if len(cells) > position]
+        recent = [*self._recent, *rows][-_TELLING_ROWS:-1]
+        above = [tidy(cells[position]) for _, cells in recent if len(cells) > position]
         if not last:
             columns = self._request.columns
             optional = map(name_key, [*columns.may_be_empty, *columns.optional_text])

@@ -205,6 +205,15 @@ def test_zero_bytes_that_tear_nothing_are_passed_over(read):
     ):
         table, values = read(text)
         assert (values, table.warnings) == (numbers(ROWS), ())
+    assert read("a,note,y\n1,ok\0\0,2\n3,fine,4\n", features=["a"])[1] == [[1, 2], [3, 4]]
+
+
+def test_a_row_of_data_that_begins_like_a_legend_is_kept(read):
+    assert read("note,a,y\nok,1,2\na: low,3,4\n", features=["a"])[1] == [[1, 2], [3, 4]]
+
+
+def test_a_cut_last_line_is_judged_by_the_rows_above_a_repeated_header_too(read):
+    assert read(text_of(ROWS) + text_of([["1.25", "2.50", "3.75", "4"]]).rstrip())[1] == numbers(ROWS)
 
 
 def test_a_model_may_ask_for_empty_cells_infinities_text_and_every_row(tmp_path):
