@@ -12,8 +12,9 @@ import tomli_w
 from node_service.errors import BadInput
 from node_service.files import TABLE_ENDING
 from node_service.fleet.config import Fleet
-from node_service.fleet.problem import request_of
+from node_service.fleet.problem import model_of
 from node_service.fleet.table_reader import TableReader
+from node_service.models.model import TableModel
 from node_service.provision.cost_modules import cost_modules
 from node_service.provision.output import SECRET, File, Files
 from node_service.tables.request import Form
@@ -78,15 +79,17 @@ class FleetFiles:
     def _deal_out_rows(self) -> str:
         """One file for all holds everyone's rows, so each node gets a new file with its share."""
         reader, pattern = TableReader(self._fleet), "data/{node}.csv"
+        model = model_of(self._fleet.problem)
+        assert isinstance(model, TableModel)
         for node, files in self._own.items():
             table = reader.read(node)
+            if table.units:
+                model.local_problem(table)  # the new files have bare numbers, so a clash must show here
             if table.dropped_rows:
                 log.warning("warning: left out %d rows of %s with missing values", table.dropped_rows, node)
             for note in table.notes:
                 log.warning("warning: %s", note)
-            files[_for(node, pattern)] = File(
-                _as_csv(table, request_of(self._fleet.problem).columns.target), SECRET
-            )
+            files[_for(node, pattern)] = File(_as_csv(table, model.columns.target), SECRET)
         return pattern
 
     def _include(self, pattern: str) -> None:

@@ -1,6 +1,6 @@
 """One file, from its bytes to arrays of the columns that were asked for."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -21,12 +21,12 @@ from node_service.wording import listed, shown
 
 
 def parse(path: Path, request: Request, nodes: Collection[str]) -> ParsedFile:
-    collect = partial(_collect, request=request, nodes=nodes)
+    collect: Callable[..., Collector] = partial(_collect, request=request, nodes=nodes)
     if request.form.long:
         from node_service.tables.resampling import Resampler  # most nodes never need it
 
         with open_sheet(path, request) as sheet:
-            collect = partial(Resampler(sheet, request, nodes).collect)
+            collect = Resampler(sheet, request, nodes).collect
     with open_sheet(path, request) as sheet:
         collected = collect(sheet, marks={})
     numeric = collected.selection.numeric
@@ -44,10 +44,8 @@ def _collect(sheet: Sheet, marks: Mapping[int, str], request: Request, nodes: Co
     selection = Selection(sheet.header, request, site_column(sheet.header, request, nodes), marks)
     numeric = {column.position for column in selection.numeric}
     textual = {column.position for column in selection.columns} - numeric
-    collector, batches = (
-        Collector(selection, request),
-        Batches(sheet, request, numeric, textual, selection.columns),
-    )
+    collector = Collector(selection, request)
+    batches = Batches(sheet, request, numeric, textual, selection.columns)
     added: list[str] = []
     for batch in batches:
         if request.columns.features is None:

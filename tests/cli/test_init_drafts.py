@@ -9,6 +9,7 @@ from click.testing import CliRunner
 
 from node_service import load, simulate
 from node_service.cli.main import zoomq
+from node_service.errors import BadInput
 from node_service.provision.fleet_files import FleetFiles
 from node_service.tables.times import SECOND, as_iso
 from tests import oracle
@@ -162,3 +163,14 @@ def test_a_bundle_deals_out_plain_rows_that_need_no_reading_key(init, tmp_path, 
         for name, file in files.of(node).items():
             save(tmp_path / "bundle" / name, file.content)
     assert_fits(load(tmp_path / "bundle/fleet.toml"))
+
+
+def test_units_that_clash_are_refused_before_a_bundle_drops_them(init):
+    fleet, _ = init({"grid.csv": "demand,c2,c1,p_min,p_max\n" + "50 kW,0.1,2,0,80 MW\n" * 5})
+    with pytest.raises(BadInput, match="demand in kW, p_max in MW"):
+        FleetFiles(fleet)
+
+
+def test_check_points_at_a_sensor_that_is_dead_throughout(init):
+    _, output = init({"log.csv": beside("probe", lambda _: -127)})
+    assert "problem.missing_values = [-127]" in output
