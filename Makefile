@@ -7,7 +7,9 @@ DEV = $(VENV)/.dev
 
 .PHONY: demo test test-quick lint test-faults soak fuzz pins
 
+# ARM Linux gets the embedded broker only if it has no Mosquitto, since that may take a compiler.
 demo: $(BASE)
+	@command -v mosquitto >/dev/null || $(BIN)/python -m pip install --quiet --constraint requirements/dev.txt amqtt
 	$(BIN)/zoomq run examples/diabetes/fleet.toml
 
 test: $(DEV)

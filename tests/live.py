@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from collections import deque
 from contextlib import ExitStack
 
 from tests.support import PATIENCE_S, ZOOMQ, wait_until
@@ -107,15 +108,21 @@ class LiveFleet(ExitStack):
         draft.write_text(str(value))
         draft.replace(draft.with_name(name))
 
-    def start(self, command, *options, **popen):
+    def start(self, command, *options, url=None, **popen):
         self._started += 1
         log = self.file.with_name(f"{self._started}-{command}.log")
-        process = Process([command, str(self.file), "--broker", self.broker.url, *options], log, **popen)
+        process = Process(
+            [command, str(self.file), "--broker", url or self.broker.url, *options], log, **popen
+        )
         self.callback(process.kill)
         return process
 
     def start_node(self, name, **popen):
-        return self.start("node", "--name", name, "--state-dir", self.state_of(name), "--json", **popen)
+        """In a cluster, each node begins with another member."""
+        urls = deque(self.broker.url.split(","))
+        urls.rotate(-"abc".find(name))
+        options = ["--name", name, "--state-dir", self.state_of(name), "--json"]
+        return self.start("node", *options, url=",".join(urls), **popen)
 
     def start_nodes(self, names="abc"):
         return {name: self.start_node(name) for name in names}
@@ -126,3 +133,18 @@ class LiveFleet(ExitStack):
     def start_dashboard(self):
         monitor = self.start("monitor", "--web", "0", "--json")
         return monitor, monitor.says(r"http://127\.0\.0\.1:\d+/")[0]
+
+
+def answer_of(nodes):
+    results = [node.result() for node in nodes.values()]
+    assert [result["x"] for result in results] == [results[0]["x"]] * len(nodes)
+    return results[0]
+
+
+def begin_and_hold(live):
+    """The nodes, a few steps into their run."""
+    live.allow(6)
+    nodes = live.start_nodes()
+    for name in nodes:
+        wait_until((live.state_of(name) / "checkpoint.json").exists, f"the checkpoint of {name}")
+    return nodes

@@ -24,7 +24,7 @@ class Proxy:
     """Each connection carries at most `bytes_per_s` each way. What waits is out of the sender's sight."""
 
     def __init__(self, broker, bytes_per_s=None):
-        self.bytes_per_s, self.bytes_up, self.links = bytes_per_s, 0, []
+        self.bytes_per_s, self.bytes_up, self.bytes_down, self.links = bytes_per_s, 0, 0, []
         self._broker_port = broker.port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
@@ -45,6 +45,15 @@ class Proxy:
         """The present connections lose all that is sent, and neither end is told. New ones work."""
         for link in self.links:
             link.is_silent = True
+
+    def reset(self, link):
+        """The client gets a TCP reset, right behind a burst of messages that it has had no time to read."""
+        link.is_silent = True
+        link.client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        link.client.sendall(b"\x30\x04\0\x01ab" * 10_000)
+        link.client.shutdown(socket.SHUT_RD)  # its thread then closes it
+        with contextlib.suppress(OSError):
+            link.server.shutdown(socket.SHUT_RDWR)
 
     def _accept(self):
         with contextlib.suppress(OSError):
@@ -79,6 +88,7 @@ class Proxy:
                     time.sleep(len(piece) / self.bytes_per_s)
                 if not link.is_silent:
                     self.bytes_up += len(piece) * (source is link.client)
+                    self.bytes_down += len(piece) * (source is link.server)
                     sink.sendall(piece)
         if not link.is_silent:
             link.close()

@@ -11,6 +11,7 @@ from node_service.cli.check_graph import describe_graph
 from node_service.cli.common import fleet_argument
 from node_service.errors import BadInput
 from node_service.fleet.loading import load
+from node_service.fleet.spec import spec_of
 from node_service.runtime.broker_address import endpoint_of
 from node_service.wording import did_you_mean, listed
 
@@ -23,7 +24,7 @@ from node_service.wording import did_you_mean, listed
     metavar="[URL]",
     is_flag=False,
     flag_value="",
-    help="Try the connection and the topics too. With no URL, at the broker that a node would use.",
+    help="Try on a broker what a node does. With no URL, at the broker that a node would use.",
 )
 def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
     """Validate a fleet file and its data, and show how they were read."""
@@ -32,7 +33,7 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
     if name is not None and name not in nodes:
         hint = did_you_mean(name, nodes)
         raise BadInput(f"--name: {fleet.label} has no node {name!r}{hint}; use one of {listed(nodes)}")
-    endpoint = endpoint_of(fleet, broker)
+    spec, endpoint = spec_of(fleet), endpoint_of(fleet, broker)
     for line in describe_graph(fleet):
         click.echo(line)
     for line in describe_problem(fleet, [name] if name else nodes):
@@ -43,5 +44,6 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
             or (endpoint.credentials.username if endpoint.credentials.username in nodes else None)
             or nodes[0]
         )
-        click.echo(f"Broker     {endpoint.url}: {asyncio.run(check_broker(fleet, endpoint, node))}")
+        for line in asyncio.run(check_broker(spec, endpoint, node)):
+            click.echo(f"Broker     {line}")
     click.echo("No faults found.")

@@ -13,7 +13,11 @@ from node_service.result import Result, Traffic
 _MOST_ROWS = 60
 
 fleet_argument = click.argument("fleet_file", metavar="FLEET", type=click.Path(path_type=Path))
-broker_option = click.option("--broker", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
+broker_option = click.option(
+    "--broker",
+    metavar="URL",
+    help="mqtt://HOST:PORT; or mqtts, ws or wss. Commas part the members of a cluster.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 history_option = click.option("--history", is_flag=True, help="Add each step's x and level to the JSON.")
 plot_option = click.option(

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
@@ -34,10 +34,18 @@ class Solver(_MethodKeys, Section):  # type: ignore[misc, valid-type]
     consensus: Annotated[str, one_of(SCHEMES)] = "tree"
 
 
+def _names_the_node(client_id: str) -> str:
+    if "{node}" not in client_id:
+        raise ValueError("should hold {node}, since clients with one id throw each other off the broker")
+    return client_id
+
+
 class Broker(Section):
     heading = "broker"
 
-    url: str = "mqtt://localhost:1883"
+    url: str | Annotated[list[str], Field(min_length=1)] = "mqtt://localhost:1883"
+    """A list holds the members of one cluster."""
+    client_id: Annotated[str, AfterValidator(_names_the_node)] | None = None
     max_message_bytes: Whole | None = Field(default=None, ge=1024, le=MAX_MESSAGE_BYTES)
 
 

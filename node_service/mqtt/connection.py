@@ -2,7 +2,8 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from itertools import islice
 from random import SystemRandom
 from typing import NamedTuple, NoReturn
 
@@ -10,12 +11,14 @@ from node_service.errors import BadInput
 from node_service.mqtt.endpoint import Endpoint
 from node_service.mqtt.errors import OutOfDate, Unreachable
 from node_service.mqtt.keepalive import SLOWEST_BYTES_PER_S
-from node_service.mqtt.session import MOST_UNSENT, Session
+from node_service.mqtt.session import MOST_FILTERS, MOST_UNSENT, Session
 from node_service.protocol.effects import Publish, Subscribe, Unsubscribe
 
 FIRST_RETRY_S, _RAREST_RETRY_S, _RAREST_AFTER_REFUSAL_S = 0.2, 3.0, 30.0
 _STEADY_S = 5.0
 _FLUSH_S = 2.0
+_BATCH_S = 0.4
+"""Azure Event Grid takes five requests to subscribe or unsubscribe a second."""
 
 
 class Connected(NamedTuple):
@@ -98,6 +101,11 @@ class Connection:
             case Unsubscribe(filter_):
                 self._requests.add(self._watched(session.unsubscribe(filter_)))
 
+    def fetch_retained(self, topics: Iterator[str]) -> None:
+        """Subscribe to a few at a time, briefly. It reads `topics` lazily, and ends with the session."""
+        if self._session:
+            self._requests.add(self._watched(_fetch_retained(self._session, topics)))
+
     @property
     def unsent_bytes(self) -> int:
         """What has been published and has not yet reached the broker, as far as this machine can tell."""
@@ -169,6 +177,13 @@ class Connection:
         error = None if task.cancelled() else task.exception()
         if isinstance(error, Exception) and not self._failure.done():
             self._failure.set_result(error)
+
+
+async def _fetch_retained(session: Session, topics: Iterator[str]) -> None:
+    while batch := list(islice(topics, MOST_FILTERS)):
+        await session.subscribe(batch)
+        await asyncio.sleep(_BATCH_S)
+        await session.unsubscribe(*batch)
 
 
 def summary(failures: Mapping[str, Exception]) -> str:

@@ -75,9 +75,9 @@ class Session:
         batches = (filters[at : at + MOST_FILTERS] for at in range(0, len(filters), MOST_FILTERS))
         return asyncio.gather(*map(self._subscribe, batches))
 
-    async def unsubscribe(self, filter_: str) -> None:
+    async def unsubscribe(self, *filters: str) -> None:
         with _as_unreachable():
-            await self._client.unsubscribe(filter_, timeout=math.inf)
+            await self._client.unsubscribe(list(filters), timeout=math.inf)
 
     async def until_broken(self) -> NoReturn:
         raise Unreachable(await asyncio.shield(self._client.ended))

@@ -42,7 +42,7 @@ async def embedded_broker(host: str, port: int) -> AsyncIterator[None]:
         from amqtt.broker import Broker
         from amqtt.errors import BrokerError
     except ImportError:
-        raise BadInput("the embedded broker is not installed; install amqtt, or use Mosquitto") from None
+        raise BadInput("the embedded broker is not installed; install zoomq[broker], or Mosquitto") from None
 
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)  # they log a traceback when a client leaves

@@ -3,12 +3,12 @@
 import asyncio
 import contextlib
 import logging
-import os
 import time
 from collections.abc import AsyncIterator
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
+from node_service.mqtt.connection import summary
 from node_service.mqtt.endpoint import Endpoint
 from node_service.mqtt.errors import Unreachable
 from node_service.mqtt.session import Session
@@ -69,7 +69,10 @@ async def run(
 async def _broker(fleet: Fleet, url: str | None) -> AsyncIterator[Endpoint]:
     if url:
         endpoint = endpoint_of(fleet, url)
-        await _reach(endpoint)
+        nodes, client_id = fleet.graph.nodes, endpoint.credentials.client_id
+        if client_id and "{node}" not in client_id and len(nodes) > 1:
+            raise BadInput("ZOOMQ_CLIENT_ID would give all the nodes one client id; put {node} in it")
+        await _reach(endpoint, nodes[0])
         yield endpoint
     else:
         async with private_broker() as (name, port):
@@ -77,16 +80,20 @@ async def _broker(fleet: Fleet, url: str | None) -> AsyncIterator[Endpoint]:
             yield Endpoint(LOOPBACK, port)
 
 
-async def _reach(endpoint: Endpoint) -> None:
+async def _reach(endpoint: Endpoint, name: str) -> None:
     """A device waits for its broker for ever. Someone at a terminal has more likely mistyped it."""
     deadline = time.monotonic() + _BROKER_PATIENCE_S
     while True:
-        try:
-            async with Session(endpoint, f"zoomq-run-{os.urandom(4).hex()}", lambda *_: None):
-                return
-        except Unreachable as error:
-            if time.monotonic() > deadline:
-                raise BadInput(
-                    f"cannot reach the broker at {endpoint.url} ({error}); start it, or leave out --broker"
-                ) from None
+        failures: dict[str, Exception] = {}
+        for member in endpoint.members:
+            try:
+                async with Session(member, endpoint.credentials.client_id_of(name), lambda *_: None):
+                    return
+            except Unreachable as error:
+                failures[member.url] = error
+        if time.monotonic() > deadline:
+            raise BadInput(
+                f"cannot reach the broker at {endpoint.url} ({summary(failures)}); "
+                "start it, or leave out --broker"
+            )
         await asyncio.sleep(0.25)

@@ -77,8 +77,9 @@ class NodeService:
         self._spec, self._name, self._endpoint, self._inputs = spec_of(fleet), name, endpoint, inputs
         stands = self._spec.stands
         self._folder = StateFolder(Path(state_dir), name, must_be_writable=not stands) if state_dir else None
+        has_fixed_id = bool(endpoint.credentials.client_id)
         self._connection = Connection(
-            endpoint, name, self._on_event, lambda: self._node.will(False), persistent=stands
+            endpoint, name, self._on_event, lambda: self._node.will(has_fixed_id), persistent=stands
         )
         self._status_topic = Topics(fleet.name).status(name)
         self._echo = EchoCheck(self._status_topic)

@@ -1,4 +1,4 @@
-"""A process for each node, on a real broker, through crashes and mistakes."""
+"""A process for each node, on Mosquitto and spread over a cluster, through crashes and mistakes."""
 
 import json
 import os
@@ -10,23 +10,15 @@ from types import SimpleNamespace
 import pytest
 
 from node_service import load, simulate
-from tests.live import OPTIMUM, LiveFleet, Process
-from tests.support import Mosquitto, free_port, wait_until, zoomq
+from tests.cluster import Cluster
+from tests.live import OPTIMUM, LiveFleet, Process, answer_of, begin_and_hold
+from tests.support import Mosquitto, free_port, zoomq
 
 
-def answer_of(nodes):
-    results = [node.result() for node in nodes.values()]
-    assert [result["x"] for result in results] == [results[0]["x"]] * len(nodes)
-    return results[0]
-
-
-def begin_and_hold(live):
-    """The nodes, a few steps into their run."""
-    live.allow(6)
-    nodes = live.start_nodes()
-    for name in nodes:
-        wait_until((live.state_of(name) / "checkpoint.json").exists, f"the checkpoint of {name}")
-    return nodes
+@pytest.fixture(params=[Mosquitto, Cluster])
+def live(request, tmp_path):
+    with request.param(tmp_path) as broker, LiveFleet(tmp_path, broker) as fleet:
+        yield fleet
 
 
 def test_nodes_end_with_the_simulators_bits_and_store_them(live):

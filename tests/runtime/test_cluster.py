@@ -1,0 +1,43 @@
+"""A list of brokers, of which any one may be lost."""
+
+import json
+import os
+
+import pytest
+
+from node_service import load, simulate
+from tests.cluster import Cluster
+from tests.live import LiveFleet, answer_of, begin_and_hold
+from tests.support import free_port, zoomq
+
+
+@pytest.fixture
+def live(tmp_path):
+    with Cluster(tmp_path) as cluster, LiveFleet(tmp_path, cluster) as fleet:
+        yield fleet
+
+
+@pytest.mark.parametrize("victim", [0, 1], ids=["the coordinator's", "another node's"])
+def test_a_member_that_is_killed_in_mid_fit_changes_no_bit_and_evicts_nobody(live, victim):
+    live.set_service(evict_after=30)
+    monitor = live.start("monitor", "--json")
+    monitor.says("Waiting for the fleet")
+    nodes = begin_and_hold(live)
+    (member := live.broker.members[victim]).kill()
+    live.allow()
+    for result in (answer_of(nodes), monitor.result()):
+        assert (result["x"], result["excluded"]) == (simulate(load(live.file)).x, [])
+    assert f"no connection to {member.url}" in nodes["abc"[victim]].said
+
+
+def test_the_list_may_be_in_the_fleet_file_or_the_environment_or_the_command(live):
+    urls = [member.url for member in live.broker.members]
+    live.file.write_text(f"{live.file.read_text()}[broker]\nurl = {urls}\n")
+    whole = zoomq("check", live.file, "--broker")
+    assert whole.returncode == 0 and whole.stdout.count("the status and edge topics of a work") == 3
+
+    down = f"mqtt://127.0.0.1:{free_port()}"
+    partial = zoomq("check", live.file, "--broker", env=os.environ | {"ZOOMQ_BROKER": f"{down}, {urls[1]}"})
+    assert partial.returncode == 0 and f"{down}: DOWN" in partial.stdout
+    ran = zoomq("run", live.file, "--broker", f"{down},{urls[2]}", "--workers", 2, "--json")
+    assert json.loads(ran.stdout)["x"] == simulate(load(live.file)).x
