@@ -3,6 +3,7 @@
 MAX_NODES = 5_000
 MAX_EDGES = 2_000_000
 MAX_UNKNOWNS = 200_000
+MAX_UNKNOWNS_FOR_MATRICES = 400
 MAX_CLASSES = 100
 MAX_LABEL_BYTES = 200
 MAX_TABLE_BYTES = 4 << 30
@@ -14,3 +15,6 @@ MAX_MESSAGE_BYTES = 16 << 20
 
 DEFAULT_FRAME_BYTES = 120_000
 """A longer frame is split. With its topic and header, this passes brokers that allow 128 kB."""
+
+LEAST_PRIVATE_NODES = 3
+"""Of two nodes, each could work out the other's numbers from the total."""

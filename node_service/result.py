@@ -9,6 +9,9 @@ Verdict = Literal[
     "converged", "bad_input", "diverged", "step_limit", "precision_limit", "gave_up", "stopped", "failed"
 ]
 
+Figures = dict[str, Any]
+"""What a model adds to a result, the same on every node, by the names of `Result`'s fields."""
+
 
 @dataclass(frozen=True)
 class Traffic:
@@ -55,6 +58,8 @@ class Result:
     """Why there is no answer; or how to read it, such as which class is positive."""
     warnings: list[str] = field(default_factory=list)
     history: list[Step] | None = None
+    # Only some models give the rest.
+    fit: dict[str, float] | None = None
 
     @property
     def exit_code(self) -> int:
@@ -68,10 +73,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        fields = asdict(self)
-        if self.history is None:
-            del fields["history"]
-        return fields
+        return {
+            key: value for key, value in asdict(self).items() if value is not None or key == "error_bound"
+        }
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Result":

@@ -21,6 +21,7 @@ _COMMANDS = (
     "broker",
     "compose",
     "bundle",
+    "keygen",
     "reproduce",
 )
 

@@ -4,13 +4,15 @@ They are generators. `cells = yield from average(own_cells)` suspends until ever
 its own integers, and all get the same ones back.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 HIGHEST_VERSION = 2
+PRIME = 0x19E3779B9486E56B
+"""Of 61 bits, and far from any power of two, of which totals are often multiples."""
 
 
 class Integers(NamedTuple):
@@ -19,6 +21,11 @@ class Integers(NamedTuple):
     mean: Sequence[int] = ()
     total: Sequence[int] = ()
     peak: Sequence[int] = ()
+    """The greatest. It shows one node's value, so a private fleet uses it only for names and shared state."""
+    residue: Sequence[int] = ()
+    """Added up modulo PRIME, in private fleets alone."""
+    bits: Sequence[int] = ()
+    """For each total, a size that all members expect it to stay within. Masks are that wide."""
 
 
 Agreements = Generator[Integers, Integers, T]
@@ -32,6 +39,12 @@ class Membership(NamedTuple):
     rank: int
     version: int = HIGHEST_VERSION
     """Of the protocol, the highest that all members speak. Under 1, hold exactly the released agreements."""
+    random_residue: Callable[[], int] | None = None
+    """In a private fleet: draws a secret number from 1 to PRIME − 1."""
+
+    @property
+    def is_private(self) -> bool:
+        return self.random_residue is not None
 
     @property
     def name(self) -> str:
@@ -42,13 +55,24 @@ class Membership(NamedTuple):
         return len(self.members)
 
 
-def average(own: Sequence[int]) -> Agreements[Sequence[int]]:
-    """The mean of each entry, rounded down."""
-    return (yield Integers(mean=own)).mean
+def add_up(own: Sequence[int], bits: int | Sequence[int] = 32) -> Agreements[Sequence[int]]:
+    """Where a total is 2^bits or more in size, a private fleet needs a further agreement."""
+    return (yield Integers(total=own, bits=[bits] * len(own) if isinstance(bits, int) else bits)).total
 
 
-def add_up(own: Sequence[int]) -> Agreements[Sequence[int]]:
-    return (yield Integers(total=own)).total
+def average(own: Sequence[int], bits: int, membership: Membership) -> Agreements[Sequence[int]]:
+    """The mean of each entry, rounded down. `bits` is as for `add_up`, but of the mean."""
+    if not membership.is_private:
+        return (yield Integers(mean=own)).mean
+    totals = yield from add_up(own, bits + membership.size.bit_length())
+    return [total // membership.size for total in totals]
+
+
+def anyone(own: Sequence[bool], membership: Membership) -> Agreements[list[bool]]:
+    """For each entry, whether it holds on some node. In a private fleet nothing shows on how many."""
+    if draw := membership.random_residue:
+        return [bool(value) for value in (yield Integers(residue=[flag * draw() for flag in own])).residue]
+    return [bool(value) for value in (yield from greatest([int(flag) for flag in own]))]
 
 
 def greatest(own: Sequence[int]) -> Agreements[Sequence[int]]:

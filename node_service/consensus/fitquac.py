@@ -68,6 +68,7 @@ def _shifted(values: list[int], changes: list[int]) -> tuple[list[int], list[int
 
 class FiTQuAC(Scheme):
     title = "FiTQuAC"
+    limb_bits = 16  # its rounds grow with the logarithm of the values' spread
 
     def __init__(self, graph: Graph, name: str, seed: int = 0, diameter: int | None = None) -> None:
         self._name = name

@@ -3,14 +3,19 @@
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import Any
 
-from node_service.consensus.agreement import Integers
+from node_service.consensus.agreement import PRIME, Integers
 from node_service.consensus.scheme import Rounds
 
 
 def outcome_of(parts: Iterable[Integers]) -> Integers:
     """What any scheme gives for these parts."""
-    means, totals, peaks = (zip(*lists, strict=True) for lists in zip(*parts, strict=True))
-    return Integers([sum(each) // len(each) for each in means], [*map(sum, totals)], [*map(max, peaks)])
+    means, totals, peaks, residues, _ = (zip(*lists, strict=True) for lists in zip(*parts, strict=True))
+    return Integers(
+        [sum(each) // len(each) for each in means],
+        [*map(sum, totals)],
+        [*map(max, peaks)],
+        [sum(each) % PRIME for each in residues] or (),
+    )
 
 
 def resume_all(

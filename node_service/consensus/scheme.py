@@ -19,6 +19,8 @@ Rounds = Generator[Exchange, list[list[int]], Integers]
 
 class Scheme(Protocol):
     title: ClassVar[str]
+    limb_bits: ClassVar[int | None]
+    """If long integers slow it down: the size of the pieces in which it should get masked ones."""
     receivers: Mapping[str, int]
     """The out-neighbours in use, and how many of the latest frames each may still be lacking."""
     senders: Mapping[str, int]

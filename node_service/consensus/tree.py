@@ -12,6 +12,7 @@ from node_service.graphs.graph import Graph
 
 class Tree(Scheme):
     title = "tree consensus"
+    limb_bits = None
 
     def __init__(self, graph: Graph, name: str, seed: int = 0, diameter: int | None = None) -> None:
         is_root = name == graph.root

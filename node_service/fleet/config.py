@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
+from node_service.fleet.identities import check_privacy, decoded
 from node_service.fleet.network import Network, build_graph
 from node_service.fleet.problem import Problem, model_of
 from node_service.fleet.section import Name, Section
@@ -63,16 +64,28 @@ class Fleet(Section):
     """One fleet: its graph, its problem and how to solve it. Every node holds the same."""
 
     heading = ""
+    model_config = ConfigDict(populate_by_name=True)
 
     name: Name = "fleet"
     seed: Whole = 0
+    private: bool = False
     network: Network
     problem: Problem
-    solver: Solver = Solver()
+    solver: Solver = Field(default=Solver(), validate_default=True)
     broker: Broker = Broker()
     service: Service = Service()
+    # An attribute named `keys` would make dict(fleet) take it for a mapping.
+    identities: dict[str, str] = Field(default={}, alias="keys")
     source: Path | None = None
     """The file that this was loaded from; not a key of the file. Paths are relative to its folder."""
+
+    @field_validator("solver")
+    @classmethod
+    def _with_default_method(cls, solver: Solver, info: ValidationInfo) -> Solver:
+        """Curvature tells more of a node's data than gradients do, so only masks make it the default."""
+        if info.data.get("private") and "method" not in solver.model_fields_set:
+            return solver.model_copy(update={"method": "auto"})
+        return solver
 
     @property
     def folder(self) -> Path:
@@ -103,6 +116,7 @@ class Fleet(Section):
         with about(self.label):
             graph = build_graph(self.network, self.folder, self.seed)
             _check_per_node_keys(self.problem, graph)
+            check_privacy(self.private, self.identities, graph)
         return graph
 
     @cached_property
@@ -120,6 +134,8 @@ class Fleet(Section):
             *(keys.get(section, {}) for section in ("problem", "solver", "service")),
             self.graph.nodes,
         ]
+        if self.private:
+            common.append({node: key.hex() for node, key in decoded(self.identities).items()})
         return zlib.crc32(json.dumps(common, sort_keys=True).encode())
 
     def with_service(self, **keys: object) -> Self:

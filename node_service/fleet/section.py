@@ -29,7 +29,8 @@ class Section(Keys):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         """A misplaced key is sent to its own section, so the keys of all must be known."""
-        _KEYS_BY_HEADING.setdefault(cls.heading, [key for key in cls.model_fields if key != "source"])
+        keys = [field.alias or key for key, field in cls.model_fields.items() if key != "source"]
+        _KEYS_BY_HEADING.setdefault(cls.heading, keys)
 
     @model_validator(mode="wrap")
     @classmethod

@@ -3,15 +3,19 @@
 from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
+from node_service.fleet.identities import decoded
 from node_service.models import MODELS
+from node_service.protocol.private.partners import ALL_PAIRS_UP_TO
 from node_service.protocol.size_limit import least_message_bytes
 from node_service.protocol.spec import FleetSpec
 from node_service.solvers import METHODS
 
 
-def spec_of(fleet: Fleet) -> FleetSpec:
+def spec_of(fleet: Fleet, on_one_machine: bool = False) -> FleetSpec:
+    """A machine that runs all nodes has all their data but not their identities, and goes without."""
     service, limit, nodes = fleet.service, fleet.broker.max_message_bytes, fleet.graph.nodes
-    if limit and limit < (needed := least_message_bytes(nodes)):
+    key_bytes = fleet.private * min(len(nodes), ALL_PAIRS_UP_TO) * (128 if fleet.identities else 44)
+    if limit and limit < (needed := least_message_bytes(nodes) + key_bytes):
         raise BadInput(
             f"{fleet.label}: broker.max_message_bytes: the roll call of {len(nodes):,} nodes is one message, "
             f"and needs at least {needed:,} bytes"
@@ -26,6 +30,8 @@ def spec_of(fleet: Fleet) -> FleetSpec:
         method=METHODS[fleet.solver.method],
         settings=fleet.solver,
         data_is_opaque=MODELS[fleet.problem.model].data_is_opaque,
+        is_private=fleet.private,
+        identities={} if on_one_machine else decoded(fleet.identities),
         max_message_bytes=limit,
         evict_after_s=service.evict_after,
         give_up_after_s=service.give_up_after,

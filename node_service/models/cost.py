@@ -10,6 +10,7 @@ import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Vector, norm
 from node_service.consensus.agreement import Agreements
+from node_service.result import Figures
 
 UPGRADE = "that needs a newer ZoomQ than some node runs, so upgrade them all"
 
@@ -56,6 +57,12 @@ class Cost(ABC):
     starts_differ = False
     knows_convexity_near = False
     knows_curvature = False
+    has_hessian = False
+    is_quadratic = False
+    usual_gradient: float | None = None
+    """About the size of an entry of the summed gradient at the start, if that is known beforehand."""
+    usual_curvature: float | None = None
+    """The same for the diagonal of the summed Hessian."""
     may_be_singular = False
     """No penalty makes sure that the sum has one minimum."""
     no_minimum: str | None = None
@@ -85,6 +92,15 @@ class Cost(ABC):
         """The Hessian is at least this within `radius` of u. Asked only if `knows_curvature`."""
         return self.convexity_near(u, radius) * np.eye(len(u))
 
+    def hessian(self, u: Vector) -> Matrix:
+        """Asked only if `has_hessian`."""
+        return self.curvature(u, 0.0)
+
+    def assess(self, u: Vector) -> Agreements[Figures]:
+        """How good u is, in at most one small agreement. Newton's method has it ride on a step's own."""
+        yield from ()
+        return {}
+
     def falls_without_end(self, u: Vector) -> Agreements[bool | None]:
         """Does the sum go on falling beyond u, where its gradient has faded? None if that cannot be told."""
         yield from ()
@@ -100,11 +116,11 @@ class Cost(ABC):
     def from_x(self, x: Vector) -> Vector:
         return x
 
-    def report(self, x: Vector) -> dict[str, float]:
+    def report(self, x: Vector) -> Figures:
         """What this node adds to its own entry in the result. It follows from `prepare` and x alone."""
         return {}
 
-    def report_alone(self, x: Vector) -> dict[str, float]:
+    def report_alone(self, x: Vector) -> Figures:
         """The same for an x that other members found than those with which this cost was prepared."""
         return self.report(x)
 

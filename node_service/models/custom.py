@@ -8,17 +8,20 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from node_service.arithmetic import Vector
+from node_service.arithmetic import Matrix, Vector
 from node_service.consensus.agreement import Agreements, Membership, greatest
 from node_service.errors import BadInput, Refusal
 from node_service.keys import Keys, Text
-from node_service.limits import MAX_UNKNOWNS
+from node_service.limits import MAX_UNKNOWNS, MAX_UNKNOWNS_FOR_MATRICES
 from node_service.models.cost import Cost, checksum, numbered
 from node_service.models.model import LocalProblem, Model, Source
 
 
 class UserCost(Protocol):
-    """A convex, differentiable function. It may also have `smoothness` (L), `convexity` (μ) and `start`."""
+    """A convex, differentiable function.
+
+    It may also have `smoothness` (L), `convexity` (μ), `start`, and `hessian(x)`.
+    """
 
     @property
     def dimension(self) -> int: ...
@@ -71,13 +74,15 @@ class Custom(Cost):
     def prepare(self, membership: Membership, scaled: bool) -> Agreements[Cost]:
         # The remainder tells which node it was.
         own = len(self.names) * membership.size
-        peaks = yield from greatest([own + membership.rank, -own + membership.rank])
-        (most, who_most), (negated_least, who_least) = (divmod(peak, membership.size) for peak in peaks)
+        lacks_hessian = [int(not callable(getattr(self._cost, "hessian", None)))] * (membership.version > 1)
+        peaks = yield from greatest([own + membership.rank, -own + membership.rank, *lacks_hessian])
+        (most, who_most), (negated_least, who_least) = (divmod(peak, membership.size) for peak in peaks[:2])
         if most != -negated_least:
             raise Refusal(
                 f"the costs differ in dimension: {membership.members[who_most]} has {most} unknowns "
                 f"and {membership.members[who_least]} has {-negated_least}"
             )
+        self.has_hessian = list(peaks[2:]) == [0] and most <= MAX_UNKNOWNS_FOR_MATRICES
         return self
 
     def value(self, u: Vector) -> float:
@@ -85,6 +90,10 @@ class Custom(Cost):
 
     def gradient(self, u: Vector) -> Vector:
         return self._call("gradient", u, size=len(u))
+
+    def hessian(self, u: Vector) -> Matrix:
+        matrix = self._call("hessian", u, size=len(u) ** 2).reshape(len(u), len(u))
+        return matrix / 2 + matrix.T / 2
 
     def _call(self, method: str, x: Vector, size: int) -> Vector:
         try:

@@ -34,6 +34,8 @@ class Linear(Rows):
 
 
 class SquaredLoss(Regression):
+    is_quadratic = True
+
     def __init__(self, keys: RegressionKeys, features: Features, target: Vector, scaled: bool) -> None:
         super().__init__(keys, features, scaled, steepest=1.0)
         self._target = target - self.offset
@@ -53,4 +55,4 @@ class SquaredLoss(Regression):
         return self.rounding_given(u, self._target_size)
 
     def curvature(self, u: Vector, radius: float) -> Matrix:
-        return self.hessian(np.ones(len(self._target)))
+        return self.block_hessian(np.ones(len(self._target)))

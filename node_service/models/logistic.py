@@ -140,7 +140,7 @@ class Binary(LogLoss):
         return self.least_curvature(self._row_curvatures(u, radius))
 
     def curvature(self, u: Vector, radius: float) -> Matrix:
-        return self.hessian(self._row_curvatures(u, radius))
+        return self.block_hessian(self._row_curvatures(u, radius))
 
     def _row_curvatures(self, u: Vector, radius: float) -> Vector:
         odds = np.exp(-np.abs(self.design @ u))
@@ -201,7 +201,7 @@ class Multinomial(LogLoss):
         gauge = self._gauge / self._classes * np.eye(len(self.penalty))
 
         def block(j: int, k: int) -> Matrix:
-            hessian = self.hessian(decay * chances[j] * ((j == k) - chances[k]))
+            hessian = self.block_hessian(decay * chances[j] * ((j == k) - chances[k]))
             hessian += gauge - (j != k) * np.diag(self.penalty)
             return hessian
 

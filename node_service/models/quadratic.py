@@ -11,7 +11,7 @@ from node_service.arithmetic import Matrix, Vector, dot
 from node_service.consensus.agreement import Agreements, Membership
 from node_service.errors import BadInput
 from node_service.keys import Keys, Number, Positive
-from node_service.limits import MAX_UNKNOWNS
+from node_service.limits import MAX_UNKNOWNS, MAX_UNKNOWNS_FOR_MATRICES
 from node_service.models.cost import Cost, checksum, numbered
 from node_service.models.model import KnownOptimum, LocalProblem, Model, Source
 
@@ -38,7 +38,7 @@ class QuadraticModel(Model):
 
 
 class Quadratic(Cost):
-    starts_differ = True
+    starts_differ = is_quadratic = True
     notes: Sequence[str] = ()
 
     def __init__(self, weight: float, center: Vector, start: Vector) -> None:
@@ -46,6 +46,7 @@ class Quadratic(Cost):
         self.start = start
         self.convexity = self.smoothness = weight
         self.digest = checksum(np.array([weight]), center)
+        self.has_hessian = len(center) <= MAX_UNKNOWNS_FOR_MATRICES
         self.is_light = len(center) <= 1000
         self._center = center
 

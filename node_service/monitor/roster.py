@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from node_service.errors import BadMessage
 from node_service.fleet.config import Fleet
 from node_service.protocol.messages import VERSION, Call, Count, Message, Status
+from node_service.protocol.private import compact_calls
 
 _MOST_STRANGERS = 20
 
@@ -81,6 +82,7 @@ class Roster:
         call = Call.decode(payload)
         if node not in self.fleet.graph.index or call.fleet != self.fleet.digest:
             return None
+        call = compact_calls.unpacked(call, self.fleet.graph.nodes)
         if call.state in ("gathering", "running"):
             nodes = self.fleet.graph.nodes
             # A coordinator's first call names everyone else, since it has heard no one yet.

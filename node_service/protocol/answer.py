@@ -1,5 +1,6 @@
 """How a run ended, as a node holds it until the whole fleet does."""
 
+import json
 import math
 import zlib
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from itertools import islice
 
 from node_service.consensus.pooling import pack_floats, pack_texts, unpack_floats, unpack_texts
 from node_service.protocol.messages import Plan
+from node_service.result import Figures
 from node_service.solvers.solver import Solution
 
 
@@ -20,7 +22,7 @@ class Answer:
     epoch: int
     """In which this node came to hold it. Of two answers, the one held later prevails."""
     names: list[str] = field(default_factory=list)
-    extra: dict[str, float] = field(default_factory=dict)
+    extra: Figures = field(default_factory=dict)
 
     @cached_property
     def digest(self) -> int:
@@ -43,23 +45,26 @@ class Answer:
             before.get(name, member)[compared] == member[compared] for name, member in plan.members.items()
         )
 
-    def pack(self, nodes: Sequence[str]) -> list[int]:
+    def pack(self, nodes: Sequence[str], version: int) -> list[int]:
         solution = self.solution
         bound = math.inf if solution.error_bound is None else solution.error_bound
         return [
             *(self.plan.epoch, solution.steps, int(solution.certified), len(solution.x)),
             *pack_floats([bound, *solution.x]),
             *(number for node in nodes for number in self.plan.members.get(node, (0, 0))),
-            *pack_texts(solution.warnings),
+            *pack_texts([json.dumps(solution.figures)] * (version > 1) + solution.warnings),
         ]
 
     @classmethod
-    def unpack(cls, numbers: Sequence[int], nodes: Sequence[str], epoch: int) -> "Answer":
+    def unpack(cls, numbers: Sequence[int], nodes: Sequence[str], epoch: int, version: int) -> "Answer":
         rest = iter(numbers)
         origin, steps, certified, dimension = islice(rest, 4)
         bound, *x = unpack_floats(list(islice(rest, dimension + 1)))
         everyone = {node: (next(rest), next(rest)) for node in nodes}
         plan = Plan(epoch=origin, members={node: member for node, member in everyone.items() if member[0]})
         warnings = unpack_texts(list(rest))
+        figures = json.loads(warnings.pop(0)) if version > 1 else {}
         error_bound = bound if bound < math.inf else None
-        return cls(Solution("converged", x, steps, error_bound, bool(certified), "", warnings), plan, epoch)
+        return cls(
+            Solution("converged", x, steps, error_bound, bool(certified), "", warnings, figures), plan, epoch
+        )

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 from node_service.consensus.agreement import Agreements, Integers, Membership
 from node_service.errors import BadMessage
@@ -21,6 +22,9 @@ from node_service.protocol.timing import Timing
 from node_service.protocol.trace import Trace
 from node_service.solvers.solver import Iterate
 
+if TYPE_CHECKING:
+    from node_service.protocol.private.key_exchange import EpochKeys, KeyExchange
+
 _EARLY_FRAMES, _EARLY_FRAME_BYTES = 64, 1024
 _FIRST_SAVE_S, _RAREST_SAVE_S = 1.0, 60.0
 
@@ -33,9 +37,12 @@ class Computation:
         read: Callable[[], LocalProblem],
         checkpoint: Checkpoint | None,
         out: Outbox,
+        exchange: "KeyExchange | None",
         now: float,
     ) -> None:
         self.problem: LocalProblem | None = None
+        self.data = 0
+        """The checksum of its data, as the others may know it."""
         self.epoch: Epoch | None = None
         self.answer: Answer | None = None
         self.has_answered = False
@@ -52,7 +59,7 @@ class Computation:
         """When each in-edge last carried anything."""
 
         self._fleet, self._name, self._out, self._timing = fleet, name, out, Timing(fleet)
-        self._checkpoint = checkpoint
+        self._checkpoint, self._exchange = checkpoint, exchange
         self._program: Agreements[Answer] | None = None
         self._early: deque[tuple[str, bytes]] = deque(maxlen=_EARLY_FRAMES)
         self._gathered_at = self._job_started_at = self._sent_at = self._saved_at = now
@@ -60,16 +67,19 @@ class Computation:
         self._warned_of_version = False
         self._start(Job(read), now)
 
-    def join(self, plan: Plan, now: float) -> None:
+    def join(self, plan: Plan, keys: "EpochKeys | None", now: float) -> None:
         assert self.problem
         memory, self.waited_s = self._memory(plan), now - self._read_at
         self._note_progress(now)
         if not self.epoch:
             self._gathered_at = self._saved_at = now
-        self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out), False
+        self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out, keys), False
         self.progress = Progress()  # a job of the last epoch may still be writing to the old one
-        membership = Membership(self.epoch.graph.nodes, self.epoch.graph.index[self._name], plan.version)
+        graph, draw = self.epoch.graph, self._exchange.random_residue if self._exchange else None
+        membership = Membership(graph.nodes, graph.index[self._name], plan.version, draw)
         self._program = program(self._fleet, self.problem, plan, membership, memory, self.progress)
+        if keys:
+            self._program = keys.masking.applied_to(self._program)
         self._resume(None, now)
         # A neighbour may have had the plan first.
         for _ in range(len(self._early)):
@@ -96,7 +106,10 @@ class Computation:
             case Exception() as error:
                 raise error
             case problem:
-                self.problem, self._read_at = problem, now  # type: ignore[assignment]
+                self.problem, self._read_at = cast(LocalProblem, problem), now
+                self.data = (
+                    self._exchange.fingerprint(self.problem.digest) if self._exchange else self.problem.digest
+                )
 
     def receive(self, sender: str, frame: bytes, now: float) -> None:
         self.heard_at[sender] = now

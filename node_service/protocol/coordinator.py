@@ -8,6 +8,7 @@ from collections import deque
 
 from node_service.consensus.agreement import HIGHEST_VERSION
 from node_service.errors import Disagreement
+from node_service.limits import LEAST_PRIVATE_NODES
 from node_service.protocol.messages import VERSION, Call, Plan, Status
 from node_service.protocol.process import Process
 from node_service.protocol.spec import FleetSpec
@@ -26,7 +27,8 @@ class Coordinator:
         self.plan = plan
         self.has_news_of_losses = False
         self._fleet, self._timing = fleet, Timing(fleet)
-        self._roll: dict[str, Status] = {}
+        self.roll: dict[str, Status] = {}
+        """The last status of each node that is here."""
         self._heard_at = dict.fromkeys(fleet.graph.nodes, now)
         self._ready: dict[str, tuple[int, int]] = {}
         self._holders: dict[int, set[str]] = {}
@@ -54,7 +56,7 @@ class Coordinator:
         # A retained status may be left from another run. If its node is alive, it will answer the call.
         if retained:
             return status.answer in self._holders
-        last = self._roll.get(name)
+        last = self.roll.get(name)
         if last and last.id == status.id and last.seq >= status.seq:
             return False
         if last or status.is_live:
@@ -69,7 +71,7 @@ class Coordinator:
 
     def hear_absence(self, name: str, reason: str, retained: bool, now: float) -> None:
         """The node is up, but counts as silent from the moment when it first says so."""
-        if name in self._roll:
+        if name in self.roll:
             if retained:
                 return
             self._heard_at[name] = now
@@ -90,7 +92,7 @@ class Coordinator:
                 return answer
         plan = self.plan
         if plan and sum(map(len, self._holders.values())) >= len(plan.members):
-            statuses = [self._roll.get(name) for name in plan.members]
+            statuses = [self.roll.get(name) for name in plan.members]
             answers = {s.answer if s and s.state == "answered" and s.tag == plan.tag else 0 for s in statuses}
             if len(answers) > 1 and 0 not in answers:
                 raise Disagreement("the nodes have computed different answers from the same integers")
@@ -108,7 +110,7 @@ class Coordinator:
             return False
         self._highest_epoch += 1
         members = {name: self._ready[name] for name in nodes if name in self._ready}
-        version = min(HIGHEST_VERSION, *(self._roll[name].speaks for name in members))
+        version = min(HIGHEST_VERSION, *(self.roll[name].speaks for name in members))
         self.plan = Plan(epoch=self._highest_epoch, members=members, version=version)
         self._superseded = False
         return True
@@ -118,7 +120,7 @@ class Coordinator:
         self.has_news_of_losses, self._calls = False, self._calls + 1
         losses = [
             (sender, name, repeats)
-            for name, status in self._roll.items()
+            for name, status in self.roll.items()
             for sender, repeats in status.lost.items()
             if plan and status.tag == plan.tag
         ]
@@ -132,7 +134,7 @@ class Coordinator:
             away=[
                 name
                 for name in nodes
-                if name not in self._roll or self._silence_s(name, now) > self._timing.away_s
+                if name not in self.roll or self._silence_s(name, now) > self._timing.away_s
             ],
             evicted=[name for name in nodes if name not in plan.members] if plan else [],
             reasons=self._first_reasons(),
@@ -164,7 +166,7 @@ class Coordinator:
         return dict(sorted(self._reasons.items())[:_MOST_REASONS])
 
     def _enter(self, name: str, status: Status) -> None:
-        self._roll[name] = status
+        self.roll[name] = status
         self._has_reported.add(name)
         if status.had_twin:
             self._twins.add(name)
@@ -178,7 +180,7 @@ class Coordinator:
 
     def _strike(self, name: str) -> None:
         self._ready.pop(name, None)
-        if (last := self._roll.pop(name, None)) and last.answer:
+        if (last := self.roll.pop(name, None)) and last.answer:
             self._holders[last.answer].remove(name)
             if not self._holders[last.answer]:
                 del self._holders[last.answer]
@@ -187,13 +189,13 @@ class Coordinator:
         """A node that freezes or loses its link may leave no will."""
         limit_s = self._fleet.evict_after_s or _DESERTED_S
         for name in [
-            name for name in self._roll if self._silence_s(name, now) >= max(limit_s, self._timing.away_s)
+            name for name in self.roll if self._silence_s(name, now) >= max(limit_s, self._timing.away_s)
         ]:
             self._heard_at[name] = now - self._silence_s(name, now)
             self._strike(name)
 
     def _silence_s(self, name: str, now: float) -> float:
-        vouched = name in self._roll and self.plan and name in self.plan.members
+        vouched = name in self.roll and self.plan and name in self.plan.members
         return now - max(self._heard_at[name], self._progress_at if vouched else -math.inf)
 
     def _can_do_without_the_rest(self, now: float) -> bool:
@@ -204,7 +206,7 @@ class Coordinator:
         missing = [name for name in graph.nodes if name not in self._ready]
         for name in missing:
             if not self._has_been_waited_for(name) and (
-                name in self._roll or self._silence_s(name, now) < evict_after
+                name in self.roll or self._silence_s(name, now) < evict_after
             ):
                 return False
         if 2 * len(self._ready) <= len(graph.nodes):
@@ -212,6 +214,8 @@ class Coordinator:
                 f"without {listed(missing)}, only {len(self._ready)} of {len(graph.nodes)} nodes are here, "
                 "and only a majority may go on"
             )
+        elif self._fleet.is_private and len(self._ready) < LEAST_PRIVATE_NODES:
+            self._obstacle = f"without {listed(missing)}, a private fleet lacks the three nodes that it needs"
         elif fault := graph.among(self._ready).disconnection:
             self._obstacle = f"without {listed(missing)}, the others are not strongly connected: {fault}"
         return not self._obstacle

@@ -1,18 +1,25 @@
 """One node's edges during one epoch: agreements in, frames out."""
 
+from typing import TYPE_CHECKING
+
 from node_service.consensus.agreement import Integers
 from node_service.consensus.scheme import Rounds
 from node_service.errors import BadInput, Disagreement
 from node_service.limits import MAX_MESSAGE_BYTES
-from node_service.protocol import frames, varint
+from node_service.protocol import frames
 from node_service.protocol.links import Incoming, Outgoing
 from node_service.protocol.messages import Plan
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.spec import FleetSpec
 
+if TYPE_CHECKING:
+    from node_service.protocol.private.key_exchange import EpochKeys
+
 
 class Epoch:
-    def __init__(self, fleet: FleetSpec, name: str, plan: Plan, out: Outbox) -> None:
+    def __init__(
+        self, fleet: FleetSpec, name: str, plan: Plan, out: Outbox, keys: "EpochKeys | None"
+    ) -> None:
         self.plan = plan
         self.graph = fleet.graph.among(plan.members)
         self.scheme = fleet.scheme(self.graph, name, fleet.seed, fleet.diameter)
@@ -24,11 +31,14 @@ class Epoch:
                 frames.edge_key(plan.tag, name, receiver),
                 window,
                 out.room_for_frame(receiver) if plan.version > 1 else None,
+                keys.to(receiver) if keys else frames.OPEN,
             )
             for receiver, window in self.scheme.receivers.items()
         }
         self._incoming = {
-            sender: Incoming(frames.edge_key(plan.tag, sender, name), window)
+            sender: Incoming(
+                frames.edge_key(plan.tag, sender, name), window, keys.of(sender) if keys else frames.OPEN
+            )
             for sender, window in self.scheme.senders.items()
         }
         self._rounds: Rounds | None = None
@@ -87,11 +97,12 @@ class Epoch:
             self.exchanges += 1
             last, body = None, b""
             for receiver, numbers in exchange.send.items():
+                link = self._outgoing[receiver]
                 if numbers is not last:  # a broadcast is encoded once
-                    last, body = numbers, varint.encode(numbers)
+                    last, body = numbers, link.framing.encode(numbers)
                 if len(body) >= MAX_MESSAGE_BYTES - 8:
                     raise BadInput(f"a frame of {len(body):,} bytes is over the limit; use fewer unknowns")
-                for frame in self._outgoing[receiver].frames(body):
+                for frame in link.frames(body):
                     self._send(receiver, frame)
             self._expected = [self._incoming[sender] for sender in exchange.expect]
             self._lacking = {sender for sender in exchange.expect if not self._incoming[sender].is_ready}

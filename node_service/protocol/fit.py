@@ -6,6 +6,7 @@ loading → waiting → running → answered → done
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from node_service.errors import BadMessage, ZoomQError
 from node_service.models.model import LocalProblem
@@ -15,7 +16,7 @@ from node_service.protocol.computation import Computation
 from node_service.protocol.coordinator import Coordinator
 from node_service.protocol.effects import Answered, Concluded, Job, Note, Save
 from node_service.protocol.final_call import FinalCall
-from node_service.protocol.messages import VERSION, Call, Outcome, Plan, Status
+from node_service.protocol.messages import VERSION, Call, KeyList, Outcome, Plan, Status
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.process import Process
 from node_service.protocol.reporter import Reporter
@@ -23,6 +24,9 @@ from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.result import Result
 from node_service.wording import listed
+
+if TYPE_CHECKING:
+    from node_service.protocol.private.key_exchange import KeyExchange
 
 
 class Fit:
@@ -43,9 +47,12 @@ class Fit:
         """It has ended for this node alone."""
         self.is_called_again = False
         """It has ended, and others are gathering for a new one."""
-        self.computation = Computation(fleet, process.name, read, checkpoint, out, now)
+        self._exchange = exchange = _key_exchange(fleet, process, own_id)
+        self.computation = Computation(fleet, process.name, read, checkpoint, out, exchange, now)
         self._fleet, self._process, self._out, self._timing = fleet, process, out, Timing(fleet)
-        self._reporter = Reporter(fleet, process, own_id, self.computation, out)
+        self._reporter = Reporter(
+            fleet, process, own_id, exchange.credential if exchange else "", self.computation, out
+        )
         self._rank = fleet.graph.index[process.name]
         self._turn = sum(node not in process.absent for node in fleet.graph.nodes[: self._rank])
         """How many nodes should take the coordinator's role before this one does."""
@@ -53,7 +60,9 @@ class Fit:
         self._final_call: FinalCall | None = None
         self._next_call_at = math.inf
         self._left_out_at = -math.inf
-        self._holdup = ""
+        self._invitation: tuple[str, Call] | None = None
+        """The last call with a plan, and who made it."""
+        self._holdup = self._objection = ""
         self._was_coordinator = False
         self._failure: Outcome | None = None
 
@@ -163,6 +172,9 @@ class Fit:
             is_telling = status.state != "offline" if self._fleet.stands else status.is_live and not retained
             if is_telling and (reason := failures.mismatch(self._fleet, name, status)):
                 coordinator.hear_absence(name, reason, retained, now)
+            elif self._exchange and status.is_live and (reason := self._exchange.objection(name, status)):
+                if not retained and name not in coordinator.roll:  # an impostor must not unseat the real node
+                    coordinator.hear_absence(name, reason, retained, now)
             elif coordinator.hear(name, status, retained, now):
                 self._review(coordinator, now)
 
@@ -183,7 +195,13 @@ class Fit:
                 self._out.watch_statuses(False)
             if not self._coordinator:
                 self._next_call_at = now + self._timing.election_s(self._turn)
-                self._follow(call, now)
+                self._follow(name, call, now)
+
+    def hear_keys(self, key_list: KeyList, now: float) -> None:
+        if self._exchange and not self.status:
+            self._exchange.hear(key_list)
+            if self._invitation:
+                self._join(*self._invitation, now)
 
     def _hear_call_after_the_end(self, call: Call, outranks: bool, now: float) -> None:
         if self.has_withdrawn:
@@ -209,19 +227,20 @@ class Fit:
         elif self._out.connected and now >= self._next_call_at and not self.status:
             self._become_coordinator(now)
 
-    def _follow(self, call: Call, now: float) -> None:
+    def _follow(self, caller: str, call: Call, now: float) -> None:
         self._reporter.hear(call)
         if self._leave_with(call, now):
             return
-        if call.plan and self._is_called_by(call.plan):
-            self._join(call.plan, now)
+        if call.plan:
+            self._invitation = caller, call
+            self._join(caller, call, now)
         self.computation.resend_lost(call)
         if self._name in call.away and not self._coordinator:
             self.report(now)
 
     def _is_called_by(self, plan: Plan) -> bool:
-        problem, epoch, graph = self.computation.problem, self.computation.epoch, self._fleet.graph
-        if not problem or plan.members.get(self._name) != (self.id, problem.digest):
+        epoch, graph = self.computation.epoch, self._fleet.graph
+        if not self.computation.problem or plan.members.get(self._name) != (self.id, self.computation.data):
             return False
         if epoch and plan.epoch <= epoch.plan.epoch:
             return False
@@ -229,13 +248,25 @@ class Fit:
             raise BadMessage("the plan does not fit the graph")
         return True
 
-    def _join(self, plan: Plan, now: float) -> None:
+    def _join(self, caller: str, call: Call, now: float) -> None:
+        plan, keys = call.plan, None
+        if not plan or not self._is_called_by(plan):
+            return
+        try:
+            if self._exchange and not (keys := self._exchange.open(caller, call)):
+                return
+        except BadMessage as error:
+            self.computation.dropped += 1
+            if (objection := f"refused a plan in the name of {caller}: {error}") != self._objection:
+                self._objection = objection
+                self._out.effects.append(Note(objection, is_warning=True))
+            return
         nodes = self._fleet.graph.nodes
         text = f"epoch {plan.epoch} begins with {len(plan.members)} of {len(nodes)} nodes"
         if len(plan.members) < len(nodes):
             text += f", without {listed([node for node in nodes if node not in plan.members])}"
         self._out.effects.append(Note(text))
-        self.computation.join(plan, now)
+        self.computation.join(plan, keys, now)
 
     def _become_coordinator(self, now: float) -> None:
         plan = self.computation.epoch.plan if self.computation.epoch else None
@@ -262,9 +293,13 @@ class Fit:
         all_have_joined = bool(epoch and epoch.plan is coordinator.plan and epoch.agreements)
         call = coordinator.call(self.id, all_have_joined, now)
         self._next_call_at = now + self._timing.heartbeat_s
+        if self._exchange and call.plan:
+            call, key_lists = self._exchange.hand_out(call, coordinator.roll)
+            for member, key_list in key_lists.items():
+                self._out.key_list(member, key_list)
         self._out.call(call)
         self._out.watch_statuses(True, by_name=coordinator.may_have_left(call.away))
-        self._follow(call, now)
+        self._follow(self._name, call, now)
 
     # The end
 
@@ -316,3 +351,12 @@ class Fit:
     def _repeat(self, final_call: FinalCall, now: float) -> None:
         self._out.call(final_call.call)
         self._next_call_at = now + min(self._timing.heartbeat_s / 2, 1.0)
+
+
+def _key_exchange(fleet: FleetSpec, process: Process, own_id: int) -> "KeyExchange | None":
+    if not fleet.is_private:
+        return None
+    from node_service.protocol.private.key_exchange import KeyExchange  # others need no `cryptography`
+
+    assert process.secrets
+    return KeyExchange(fleet, process.name, own_id, process.secrets)

@@ -5,10 +5,12 @@ the frame, and one that is damaged or from another epoch comes out with a number
 """
 
 import zlib
+from collections.abc import Sequence
 from enum import IntEnum
 
 from node_service.errors import BadMessage
 from node_service.limits import MAX_MESSAGE_BYTES
+from node_service.protocol import varint
 
 
 class Kind(IntEnum):
@@ -33,6 +35,38 @@ _INVERSE_STRIDE = pow(_STRIDE, -1, _MODULUS)
 
 class OtherVersion(BadMessage):
     pass
+
+
+class Framing:
+    """How an edge writes what follows the header: here, in the open. Whatever reads raises BadMessage."""
+
+    overhead = 0
+    """The bytes that `wrap` adds."""
+
+    def encode(self, numbers: Sequence[int]) -> bytes:
+        return varint.encode(numbers)
+
+    def decode(self, body: bytes) -> list[int]:
+        return varint.decode(body)
+
+    def wrap(self, kind: Kind, number: int, part: bytes) -> bytes:
+        return part
+
+    def unwrap(self, kind: Kind, number: int, body: bytes) -> bytes:
+        return body
+
+    def marker(self, sent: int, repeats: int) -> bytes:
+        return varint.encode([repeats])
+
+    def repeats_in(self, body: bytes, sent: int, last: int) -> int:
+        """`last` is the count in the marker before this one."""
+        numbers = varint.decode(body)
+        if len(numbers) != 1 or not 0 <= numbers[0] < 1 << 32:
+            raise BadMessage("a marker holds one count")
+        return numbers[0]
+
+
+OPEN = Framing()
 
 
 def edge_key(tag: int, sender: str, receiver: str) -> int:

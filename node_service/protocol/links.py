@@ -11,8 +11,8 @@ from collections import deque
 
 from node_service.errors import BadMessage
 from node_service.limits import MAX_MESSAGE_BYTES
-from node_service.protocol import frames, varint
-from node_service.protocol.frames import Kind
+from node_service.protocol import frames
+from node_service.protocol.frames import OPEN, Framing, Kind
 
 _LATE = 1 << 12  # a frame this far behind is taken for a duplicate, not for damage
 _PARTS_AHEAD = 32
@@ -21,18 +21,19 @@ _MOST_PARTS = 1 << 16
 
 
 class Outgoing:
-    def __init__(self, key: int, window: int, room: int | None = None) -> None:
+    def __init__(self, key: int, window: int, room: int | None = None, framing: Framing = OPEN) -> None:
         """`room` is the most bytes for one frame. None, for version 1, means no parts and no markers."""
         self._unproven: deque[list[bytes]] = deque(maxlen=window)
-        self._key, self._room = key, room
+        self._key, self._room, self.framing = key, room, framing
         self._count = self._repeats = 0
 
     def frames(self, body: bytes) -> list[bytes]:
-        size = self._room - frames.HEADER_BYTES if self._room else MAX_MESSAGE_BYTES
+        size = self._room - frames.HEADER_BYTES - self.framing.overhead if self._room else MAX_MESSAGE_BYTES
         parts = []
         for start in range(0, max(len(body), 1), size):
             kind = Kind.PART if start + size < len(body) else Kind.WHOLE
-            parts.append(frames.seal(self._key, self._count, body[start : start + size], kind))
+            part = self.framing.wrap(kind, self._count, body[start : start + size])
+            parts.append(frames.seal(self._key, self._count, part, kind))
             self._count += 1
         self._unproven.append(parts)
         return parts
@@ -42,7 +43,9 @@ class Outgoing:
         unproven = [frame for parts in self._unproven for frame in parts]
         if not self._room or sum(map(len, unproven)) <= min(_CHEAP_BYTES, self._room):
             return unproven
-        return [frames.seal(self._key, self._count, varint.encode([self._repeats]), Kind.MARKER)]
+        return [
+            frames.seal(self._key, self._count, self.framing.marker(self._count, self._repeats), Kind.MARKER)
+        ]
 
     def lost(self, repeats: int) -> list[bytes]:
         """What to send for a reported loss: nothing, if the report is older than the last repeat."""
@@ -53,8 +56,8 @@ class Outgoing:
 
 
 class Incoming:
-    def __init__(self, key: int, window: int) -> None:
-        self._key, self._window = key, window
+    def __init__(self, key: int, window: int, framing: Framing = OPEN) -> None:
+        self._key, self._window, self._framing = key, window, framing
         self._due = 0
         self._early: dict[int, tuple[Kind, bytes]] = {}
         self._parts = bytearray()
@@ -80,20 +83,16 @@ class Incoming:
         if not -min(self._due, _LATE) <= lead <= self._window + ahead:
             raise BadMessage("it is damaged, or from another epoch")
         if kind == Kind.MARKER:
-            self._mark(self._due + lead, varint.decode(body))
+            sent = self._due + lead
+            self._marked = sent, self._framing.repeats_in(body, sent, self._marked[1])
         elif lead >= 0:
             if len(self._ready) > self._window or len(self._parts) + len(body) > MAX_MESSAGE_BYTES:
                 raise BadMessage("it is more than a sender can be ahead")
-            self._early[self._due + lead] = kind, body
+            self._early[self._due + lead] = kind, self._framing.unwrap(kind, self._due + lead, body)
             self._join_parts()
 
     def take(self) -> list[int]:
         return self._ready.popleft()
-
-    def _mark(self, sent: int, numbers: list[int]) -> None:
-        if len(numbers) != 1 or not 0 <= numbers[0] < 1 << 32:
-            raise BadMessage("a marker holds one count")
-        self._marked = sent, numbers[0]
 
     def _join_parts(self) -> None:
         while self._due in self._early:
@@ -101,6 +100,6 @@ class Incoming:
             if kind == Kind.PART:
                 self._parts += body
             else:
-                self._ready.append(varint.decode(bytes(self._parts) + body if self._parts else body))
+                self._ready.append(self._framing.decode(bytes(self._parts) + body if self._parts else body))
                 self._parts.clear()
             self._due += 1

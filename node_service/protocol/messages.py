@@ -1,5 +1,7 @@
 """The JSON on status topics. Fields at their default are left out, and unknown fields are ignored."""
 
+import base64
+import hashlib
 import zlib
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -11,6 +13,8 @@ from node_service.limits import MAX_MESSAGE_BYTES
 
 VERSION = 1
 """Of statuses, calls and whole frames. Later versions of the protocol only add to them; see `speaks`."""
+
+PUBLISHED_FIGURES = ("fit", "std_errors", "cost", "gap")
 
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
 State = Literal["loading", "waiting", "running", "answered", "done", "failed", "stopped", "offline"]
@@ -54,6 +58,8 @@ class Outcome(Message):
     certified: bool = False
     excluded: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
+    figures: dict[str, float | list[float] | dict[str, float]] = Field(default_factory=dict)
+    """From the coordinator: those of `PUBLISHED_FIGURES` that the model gives."""
 
 
 class PreviousAnswer(Message):
@@ -85,7 +91,9 @@ class Status(Message):
     fleet: Count = 0
     """`Fleet.digest`."""
     data: Count = 0
-    """A checksum of the node's data."""
+    """A checksum of the node's data. In a private fleet it is under a secret key."""
+    key: str = ""
+    """In a private fleet: the node's public key for this fit, and its signature if identities are listed."""
     epoch: Count = 0
     tag: Count = 0
     """The checksum of the epoch's plan. Unlike `epoch`, it differs from run to run."""
@@ -149,6 +157,10 @@ class Plan(Message):
         """It leaves out `version`, which follows from the members."""
         return zlib.crc32(self.model_dump_json(include={"epoch", "members"}).encode())
 
+    @cached_property
+    def sha256(self) -> bytes:
+        return hashlib.sha256(self.model_dump_json().encode()).digest()
+
 
 class Call(Message):
     """The roll call, not retained. Any node can be the coordinator, and it computes no more than the rest."""
@@ -176,5 +188,34 @@ class Call(Message):
     outcome: Outcome | None = None
     """With "failed": what went wrong."""
 
+    # In a private fleet alone
+    roll: str = ""
+    """The plan's members, packed."""
+    away_bits: str = ""
+    """`away`, packed."""
+    keys: str = ""
+    """Every member's `key`, if the fleet is small."""
+    signature: str = ""
+    """The coordinator's, of the plan."""
+
+
+class KeyList(Message):
+    """From the coordinator of a large private fleet to one member: the keys that it needs under a plan."""
+
+    tag: Count
+    keys: str
+
 
 WILL = b'{"v":%d,"state":"offline"}' % VERSION
+
+
+def to_base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def from_base64(text: str) -> bytes:
+    """Empty if the text is not base64."""
+    try:
+        return base64.b64decode(text, validate=True)
+    except ValueError:
+        return b""

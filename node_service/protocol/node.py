@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import cast
 
 from node_service.errors import BadMessage, ZoomQError
+from node_service.graphs.graph import Graph
 from node_service.models.model import LocalProblem
 from node_service.protocol import failures
 from node_service.protocol.backoff import Backoff
@@ -21,17 +22,20 @@ from node_service.protocol.checkpoint import Checkpoint
 from node_service.protocol.computation import Computation
 from node_service.protocol.effects import Began, Effect, Job, Note, Publish, Subscribe
 from node_service.protocol.fit import Fit
-from node_service.protocol.messages import VERSION, WILL, Call, Status
+from node_service.protocol.messages import VERSION, WILL, Call, KeyList, Status
 from node_service.protocol.outbox import Outbox
-from node_service.protocol.process import Process
+from node_service.protocol.private import compact_calls
+from node_service.protocol.process import Process, Secrets
 from node_service.protocol.reporter import previous_answer
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.protocol.twins import Twins
 from node_service.result import Result
 
-# All nodes in a process get the same call, and a large fleet's plan is long.
-_decode_call = lru_cache(maxsize=2)(Call.decode)
+
+@lru_cache(maxsize=2)  # all nodes in a process get the same call, and a large fleet's plan is long
+def _decode_call(payload: bytes, graph: Graph) -> Call:
+    return compact_calls.unpacked(Call.decode(payload), graph.nodes)
 
 
 class Node:
@@ -43,6 +47,7 @@ class Node:
         read: Callable[[], LocalProblem],
         checkpoint: Checkpoint | None,
         now: float,
+        secrets: Secrets | None = None,
     ) -> None:
         """`new_id` draws a random number above 0. `read` gives the node's own part of the problem, anew."""
         self.name, self.timing = name, Timing(fleet)
@@ -51,7 +56,7 @@ class Node:
         self._fleet, self._new_id, self._read, self._checkpoint = fleet, new_id, read, checkpoint
         self._out = out = Outbox(fleet, name)
         self._senders = {out.topics.edge(sender, name): sender for sender in fleet.graph.predecessors[name]}
-        self._process = Process(name, new_id())
+        self._process = Process(name, new_id(), secrets)
         self._twins = Twins(self._process.id, now)
         self._backoff = Backoff(fleet, fleet.refit_every_s or math.inf)
         self._mismatched: set[str] = set()
@@ -112,8 +117,10 @@ class Node:
                 self._on_own_status(Status.decode(payload), retained, now)
             elif parsed[0] == "status":
                 self._fit.hear_status(parsed[1], Status.decode(payload), retained, now)
+            elif parsed[0] == "keys":
+                self._fit.hear_keys(KeyList.decode(payload), now)
             elif parsed[1] != self.name and not retained:
-                self._on_call(parsed[1], _decode_call(payload), now)
+                self._on_call(parsed[1], _decode_call(payload, self._fleet.graph), now)
         except BadMessage:
             self.computation.dropped += 1
         except ZoomQError as error:

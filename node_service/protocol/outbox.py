@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 
 from node_service.protocol.effects import Effect, Note, Publish, Subscribe, Unsubscribe
-from node_service.protocol.messages import Call, Status
+from node_service.protocol.messages import Call, KeyList, Status
+from node_service.protocol.private import compact_calls
+from node_service.protocol.private.partners import hands_out_lists
+from node_service.protocol.private.redaction import redacted_call, redacted_status
 from node_service.protocol.size_limit import (
     ANY_BROKER_TAKES_BYTES,
     SizeLimit,
@@ -35,7 +38,7 @@ class Outbox:
         self.effects: list[Effect] = []
         self.connected = False
         self.traffic, self.telemetry = Meter(), Meter()
-        self.topics, self._name = Topics(fleet.name), name
+        self.topics, self._fleet, self._name = Topics(fleet.name), fleet, name
         self._limit = SizeLimit(fleet.max_message_bytes)
         self._watched: tuple[str, ...] = ()
         self._unconfirmed: Publish | None = None
@@ -60,8 +63,9 @@ class Outbox:
     def connect(self) -> None:
         self.connected, self._watched = True, ()
         topics = self.topics
+        filters = (topics.edge("+", self._name), topics.status(self._name), topics.call("+"))
         self.effects.append(
-            Subscribe((topics.edge("+", self._name), topics.status(self._name), topics.call("+")))
+            Subscribe(filters + (topics.keys("+", self._name),) * hands_out_lists(self._fleet))
         )
 
     def disconnect(self, now: float) -> None:
@@ -120,7 +124,12 @@ class Outbox:
 
     def call(self, call: Call) -> None:
         topic = self.topics.call(self._name)
+        if self._fleet.is_private:
+            call = compact_calls.packed(redacted_call(self._fleet, self._name, call), self._fleet.graph.nodes)
         self._publish(Publish(topic, shortened_call(call, self._limit.for_json(topic))), self.telemetry)
+
+    def key_list(self, member: str, keys: KeyList) -> None:
+        self._publish(Publish(self.topics.keys(self._name, member), keys.encode()), self.telemetry)
 
     def status(self, status: Status, now: float) -> None:
         self._publish(self._status(status, False, now), self.telemetry)
@@ -141,6 +150,8 @@ class Outbox:
 
     def _status(self, status: Status, is_last: bool, now: float) -> Publish:
         topic = self.topics.status(self._name)
+        if self._fleet.is_private:
+            status = redacted_status(self._fleet, self._name, status)
         payload = shortened_status(status, self._limit.for_json(topic, now))
         return Publish(topic, payload, retain=True, confirm=is_last)
 

@@ -1,8 +1,19 @@
 """What a node's process remembers from one fit to the next."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from node_service.protocol.messages import PreviousAnswer
+
+
+@dataclass(frozen=True)
+class Secrets:
+    """What a node of a private fleet is given."""
+
+    random_bytes: Callable[[int], bytes]
+    data_key: bytes = field(repr=False)
+    """For the checksum of its data. If it outlasts the process, a restart does not look like new data."""
+    identity: bytes | None = field(default=None, repr=False)
 
 
 @dataclass
@@ -10,6 +21,7 @@ class Process:
     name: str
     id: int
     """That of its first fit."""
+    secrets: Secrets | None = None
     had_twin: bool = False
     absent: frozenset[str] = frozenset()
     """The nodes that the last fit went without. The fleet has waited for them once, and does not again."""

@@ -16,6 +16,7 @@ from node_service.solvers.review import minimize
 from node_service.solvers.solver import Iterate, Solution, Task
 
 _ANSWER_RANK = 1 << 60  # above any count of steps
+_MOST_PACKED = 1 << 24
 
 
 @dataclass
@@ -67,18 +68,23 @@ def _recall(
     fleet: FleetSpec, plan: Plan, membership: Membership, own: Answer | Iterate | None
 ) -> Agreements[Answer | Iterate | None]:
     """Everyone learns the most that any member knows: the latest answer, or else the farthest step."""
+    nodes, version = fleet.graph.nodes, membership.version
     worth = 0 if own is None else _ANSWER_RANK + own.epoch if isinstance(own, Answer) else 1 + own.step
-    (best,) = yield from greatest([worth and worth * membership.size + membership.rank])
+    packed = [] if own is None else own.pack(nodes, version) if isinstance(own, Answer) else _pack(own)
+    # From version 2 on the length comes along, which saves an agreement.
+    lengths = _MOST_PACKED if version > 1 else 1
+    (best,) = yield from greatest(
+        [worth and (worth * membership.size + membership.rank) * lengths + len(packed) % lengths]
+    )
     if not best:
         return None
-    worth, rank = divmod(best, membership.size)
-    packed = None
-    if rank == membership.rank and own is not None:
-        packed = own.pack(fleet.graph.nodes) if isinstance(own, Answer) else _pack(own)
-    numbers = yield from announce(packed)
-    return (
-        Answer.unpack(numbers, fleet.graph.nodes, plan.epoch) if worth >= _ANSWER_RANK else _unpack(numbers)
-    )
+    (worth, rank), length = divmod(best // lengths, membership.size), best % lengths
+    is_own = rank == membership.rank
+    if length:
+        numbers = yield from greatest(packed if is_own else [0] * length)
+    else:
+        numbers = yield from announce(packed if is_own else None)
+    return Answer.unpack(numbers, nodes, plan.epoch, version) if worth >= _ANSWER_RANK else _unpack(numbers)
 
 
 def _pack(iterate: Iterate) -> list[int]:

@@ -5,7 +5,15 @@ from typing import Any
 
 from node_service.consensus.agreement import HIGHEST_VERSION
 from node_service.protocol.computation import Computation
-from node_service.protocol.messages import VERSION, Call, Outcome, PreviousAnswer, State, Status
+from node_service.protocol.messages import (
+    PUBLISHED_FIGURES,
+    VERSION,
+    Call,
+    Outcome,
+    PreviousAnswer,
+    State,
+    Status,
+)
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.process import Process
 from node_service.protocol.spec import FleetSpec
@@ -22,14 +30,14 @@ _FAILURES: tuple[Verdict, ...] = ("failed", "bad_input", "gave_up", "stopped")
 
 class Reporter:
     def __init__(
-        self, fleet: FleetSpec, process: Process, own_id: int, computation: Computation, out: Outbox
+        self, fleet: FleetSpec, process: Process, own_id: int, key: str, computation: Computation, out: Outbox
     ) -> None:
         self.call: Call | None = None
         """The last roll call heard on this connection."""
         self._is_first_call = True
         self.connected_at = -math.inf
         self._fleet, self._process, self._name, self._id = fleet, process, process.name, own_id
-        self._computation, self._out = computation, out
+        self._key, self._computation, self._out = key, computation, out
         self._timing = Timing(fleet)
         self._count = 0
         self._last: Status | None = None
@@ -67,7 +75,7 @@ class Reporter:
 
     def publish(self, is_coordinator: bool, rival: tuple[int, float] | None, now: float) -> Status:
         computation, previous = self._computation, self._process.previous
-        fields: dict[str, Any] = {"rival": rival, "lost": self._losses()}
+        fields: dict[str, Any] = {"rival": rival, "lost": self._losses(), "key": self._key}
         if self.is_stalled(now):
             fields["computing"] = bool(computation.job and computation.problem)
             edges = computation.epoch.waiting_for if computation.epoch else []
@@ -95,10 +103,14 @@ class Reporter:
     ) -> None:
         state: State = "done" if is_closed else "stopped" if result.status == "stopped" else "failed"
         answer = self._computation.answer
-        fields: dict[str, Any] = {"outcome": outcome_of(result), "step": result.steps, "x": result.x or None}
+        fields: dict[str, Any] = {
+            "outcome": outcome_of(result, is_coordinator),
+            "step": result.steps,
+            "x": result.x or None,
+        }
         fields |= {"seconds": round(result.seconds, 3), "withdrawn": has_withdrawn, "rival": rival}
         if answer and result.x:
-            fields["extra"] = answer.extra
+            fields["extra"] = {key: value for key, value in answer.extra.items() if isinstance(value, float)}
         if is_coordinator:
             fields["names"] = result.names or None
             fields["trace"] = self._computation.trace.whole() if self._fleet.telemetry else []
@@ -161,6 +173,7 @@ class Reporter:
             excluded=excluded,
             message=solution.message,
             warnings=solution.warnings + self._doubts_about_members(excluded) + notes,
+            **solution.figures,
             **common,
         )
 
@@ -209,7 +222,7 @@ class Reporter:
             "speaks": HIGHEST_VERSION,
             "seq": self._count,
             "fleet": self._fleet.digest,
-            "data": computation.problem.digest if computation.problem else 0,
+            "data": computation.data,
             "epoch": computation.epoch.plan.epoch if computation.epoch else 0,
             "tag": computation.epoch.plan.tag if computation.epoch else 0,
             "answer": computation.answer.digest if computation.answer else 0,
@@ -226,14 +239,15 @@ def previous_answer(checksum: int, result: Result) -> PreviousAnswer:
     return PreviousAnswer(
         answer=checksum,
         age=0.0,
-        outcome=outcome_of(result),
+        outcome=outcome_of(result, with_figures=is_short),
         step=result.steps,
         names=result.names if is_short else None,
         x=result.x if is_short else None,
     )
 
 
-def outcome_of(result: Result) -> Outcome:
+def outcome_of(result: Result, with_figures: bool) -> Outcome:
+    figures = {key: getattr(result, key, None) for key in PUBLISHED_FIGURES if with_figures}
     return Outcome(
         status=result.status,
         message=result.message,
@@ -241,4 +255,5 @@ def outcome_of(result: Result) -> Outcome:
         certified=result.certified,
         excluded=result.excluded,
         warnings=result.warnings,
+        figures={key: value for key, value in figures.items() if value is not None},
     )

@@ -80,4 +80,6 @@ def _shortened(outcome: Outcome | None) -> Outcome | None:
     if outcome is None:
         return None
     warnings = ["the warnings are too long to publish; see the node's log"] * bool(outcome.warnings)
-    return outcome.model_copy(update={"message": outcome.message[:_SHORT_TEXT], "warnings": warnings})
+    return outcome.model_copy(
+        update={"message": outcome.message[:_SHORT_TEXT], "warnings": warnings, "figures": {}}
+    )

@@ -1,5 +1,6 @@
 """What the protocol knows of a fleet. It is the same on every node."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from node_service.consensus.scheme import Scheme
@@ -21,6 +22,9 @@ class FleetSpec:
     settings: Settings
     data_is_opaque: bool
     """No checksum shows whether a node's data has changed."""
+    is_private: bool
+    identities: Mapping[str, bytes]
+    """The public half of each node's, if they are listed."""
     max_message_bytes: int | None
     evict_after_s: float | None
     give_up_after_s: float | None

@@ -17,11 +17,16 @@ class Topics:
     def call(self, node: str) -> str:
         return f"{self.fleet}/status/{node}/call"
 
-    def parse(self, topic: str) -> tuple[Literal["status", "call"], str] | None:
-        """The kind and author of a status or call topic; None for any other."""
+    def keys(self, coordinator: str, member: str) -> str:
+        return f"{self.fleet}/keys/{coordinator}/{member}"
+
+    def parse(self, topic: str) -> tuple[Literal["status", "call", "keys"], str] | None:
+        """The kind and author of a topic that carries JSON; None for any other."""
         match topic.split("/"):
             case [self.fleet, "status", node]:
                 return "status", node
             case [self.fleet, "status", node, "call"]:
                 return "call", node
+            case [self.fleet, "keys", node, _]:
+                return "keys", node
         return None

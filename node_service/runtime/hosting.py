@@ -9,6 +9,7 @@ from node_service.errors import BadInput, ZoomQError
 from node_service.fleet.config import Fleet
 from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.effects import Note
+from node_service.protocol.private.redaction import is_redacted
 from node_service.result import Result, Step
 from node_service.runtime.children import Child, Parent
 from node_service.runtime.event_loop import run_loop, together
@@ -28,12 +29,13 @@ async def host_here(
     history: History,
     note: NoteListener,
 ) -> dict[str, Result]:
-    """Raises BadInput as soon as one node ends with it."""
+    """Raises BadInput as soon as one node ends with it and knows the cause."""
 
     async def host(name: str) -> Result:
-        service = NodeService(fleet, name, endpoint, lambda: inputs)
+        service = NodeService(fleet, name, endpoint, lambda: inputs, on_one_machine=True)
         service.history, service.on_note = history, partial(note, name)
-        return (await service.run()).unless_bad_input()
+        result = await service.run()
+        return result if is_redacted(result.message) else result.unless_bad_input()
 
     return dict(zip(names, await together(map(host, names)), strict=True))
 

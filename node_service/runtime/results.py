@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from node_service.protocol.private.redaction import is_redacted
 from node_service.result import Result, Step, Traffic
 from node_service.solvers.solver import Iterate
 
@@ -51,7 +52,7 @@ def combine(nodes: Sequence[str], results: Mapping[str, Result], history: Histor
             reason = other.message if other and other.message else f"{lacking[0]} did not end with the same x"
             lead = replace(lead, status="failed", message=reason)
     else:
-        lead = min(ordered, key=lambda result: (result.exit_code, result.status in ("stopped", "gave_up")))
+        lead = min(ordered, key=lambda result: (result.exit_code, _is_second_hand(result)))
     return replace(
         lead,
         nodes={node: entry for result in ordered for node, entry in result.nodes.items()},
@@ -61,3 +62,7 @@ def combine(nodes: Sequence[str], results: Mapping[str, Result], history: Histor
         warnings=list(dict.fromkeys(warning for result in ordered for warning in result.warnings)),
         history=history.steps,
     )
+
+
+def _is_second_hand(result: Result) -> bool:
+    return result.status in ("stopped", "gave_up") or is_redacted(result.message)

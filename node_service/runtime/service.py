@@ -26,6 +26,7 @@ from node_service.protocol.effects import (
     Stepped,
 )
 from node_service.protocol.node import Node
+from node_service.protocol.process import Secrets
 from node_service.protocol.topics import Topics
 from node_service.result import Result
 from node_service.runtime.broker_address import endpoint_of
@@ -33,7 +34,7 @@ from node_service.runtime.echo_check import EchoCheck
 from node_service.runtime.inputs import Inputs
 from node_service.runtime.jobs import Jobs
 from node_service.runtime.results import History, StepListener, step_of
-from node_service.runtime.state_folder import StateFolder
+from node_service.runtime.state_folder import DATA_KEY_BYTES, StateFolder
 from node_service.runtime.user_code import CostFactory
 from node_service.wording import listed, nearest
 
@@ -68,13 +69,19 @@ class NodeService:
         endpoint: Endpoint,
         inputs: Callable[[], Inputs],
         state_dir: str | os.PathLike[str] | None = None,
+        on_one_machine: bool = False,
     ) -> None:
         """`inputs` is called for each reading, so that a refit gets its data anew."""
         _check_name(fleet, name)
         self.history = History(False, None)
         self.on_result: Callable[[Result], None] | None = None
         self.on_note: Callable[[Note], None] = partial(log_note, name)
-        self._spec, self._name, self._endpoint, self._inputs = spec_of(fleet), name, endpoint, inputs
+        self._spec, self._name, self._endpoint, self._inputs = (
+            spec_of(fleet, on_one_machine),
+            name,
+            endpoint,
+            inputs,
+        )
         stands = self._spec.stands
         self._folder = StateFolder(Path(state_dir), name, must_be_writable=not stands) if state_dir else None
         has_fixed_id = bool(endpoint.credentials.client_id)
@@ -98,6 +105,7 @@ class NodeService:
             lambda: self._inputs().read(self._name),
             self._folder.checkpoint() if self._folder else None,
             time.monotonic(),
+            self._secrets() if self._spec.is_private else None,
         )
         self._tell(self._node.tick)
         tasks: list[asyncio.Task[Result]] = [
@@ -119,6 +127,14 @@ class NodeService:
     def stop(self) -> None:
         """Save a checkpoint, tell the monitor, and have `run` return."""
         self._tell(self._node.stop)
+
+    def _secrets(self) -> Secrets:
+        data_key = self._folder.data_key() if self._folder else os.urandom(DATA_KEY_BYTES)
+        if not self._spec.identities:
+            return Secrets(os.urandom, data_key)
+        from node_service.runtime.identity import own_identity  # only such fleets load `cryptography`
+
+        return Secrets(os.urandom, data_key, own_identity())
 
     def _on_event(self, event: Event) -> None:
         match event:

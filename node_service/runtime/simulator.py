@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from collections.abc import Callable
 from functools import partial
 
@@ -22,10 +23,12 @@ from node_service.protocol.effects import (
 )
 from node_service.protocol.messages import WILL
 from node_service.protocol.node import Node
+from node_service.protocol.process import Secrets
 from node_service.protocol.topics import Topics
 from node_service.result import Result
 from node_service.runtime.inputs import Inputs
 from node_service.runtime.results import History, StepListener, combine, step_of
+from node_service.runtime.state_folder import DATA_KEY_BYTES
 from node_service.runtime.user_code import CostFactory
 from node_service.runtime.virtual_network import Faults, VirtualNetwork
 
@@ -81,14 +84,21 @@ class Simulation:
         """How long a job takes."""
         self.site = ""
         """Begins the names of its clients, so that two simulations can share one network."""
+        self.random_bytes: Callable[[int], bytes] = os.urandom
+        self.data_keys: dict[str, bytes] = {}
+        self.identities: dict[str, bytes] = {}
+        """Without these, the fleet's `[keys]` are ignored."""
         self.on_result: Callable[[Node, Result], None] | None = None
         self._connections: dict[str, object] = {}
 
     def start(self, name: str, connect: bool = True) -> None:
         new_id, read = partial(self.network.random.randrange, 1, 1 << 31), partial(self.read, name)
-        node = self.nodes[name] = Node(
-            spec_of(self.fleet), name, new_id, read, self.checkpoints.get(name), self.network.now
-        )
+        spec, secrets = spec_of(self.fleet, on_one_machine=not self.identities), None
+        if spec.is_private:
+            data_key = self.data_keys.setdefault(name, self.random_bytes(DATA_KEY_BYTES))
+            secrets = Secrets(self.random_bytes, data_key, self.identities.get(name))
+        checkpoint = self.checkpoints.get(name)
+        node = self.nodes[name] = Node(spec, name, new_id, read, checkpoint, self.network.now, secrets)
         self._carry_out(node)
         self.network.after(node.timing.tick_s, self._tick, node)
         if connect:

@@ -13,6 +13,7 @@ from node_service.result import Result
 log = logging.getLogger("zoomq")
 
 RESULT_VERSION = 1
+DATA_KEY_BYTES = 32
 
 
 class StateFolder:
@@ -47,6 +48,15 @@ class StateFolder:
                 self._checkpoint.replace(aside)
             return None
 
+    def data_key(self) -> bytes:
+        """A private node's secret for the checksum of its data. Losing it costs only a checkpoint."""
+        path = self._result.with_name("data.key")
+        with contextlib.suppress(OSError):
+            if len(key := path.read_bytes()) == DATA_KEY_BYTES:
+                return key
+        self._write(path, key := os.urandom(DATA_KEY_BYTES), is_secret=True)
+        return key
+
     def save(self, checkpoint: Checkpoint | None) -> None:
         self._write(self._checkpoint, checkpoint.sealed().encode() if checkpoint else None)
 
@@ -63,13 +73,15 @@ class StateFolder:
                     self._write(self._result.with_name("last-answer.json"), last)
         self._write(self._result, json.dumps({"version": RESULT_VERSION, **result.to_dict()}).encode())
 
-    def _write(self, path: Path, content: bytes | None) -> None:
+    def _write(self, path: Path, content: bytes | None, is_secret: bool = False) -> None:
         try:
             if content is None:
                 path.unlink(missing_ok=True)
                 return
             path.parent.mkdir(parents=True, exist_ok=True)
             with self._draft.open("wb") as draft:
+                if is_secret:
+                    self._draft.chmod(0o600)
                 draft.write(content)
                 draft.flush()
                 os.fsync(draft.fileno())

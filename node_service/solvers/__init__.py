@@ -1,6 +1,11 @@
 """How the fleet minimizes the sum: a file per method. No I/O."""
 
-from node_service.solvers import gradezoquc, lbfgs
+from node_service.solvers import gradezoquc, lbfgs, newton
 from node_service.solvers.solver import Method
 
-METHODS: dict[str, Method] = {"lbfgs": lbfgs.METHOD, "gradezoquc": gradezoquc.METHOD}
+METHODS: dict[str, Method] = {
+    "lbfgs": lbfgs.METHOD,
+    "gradezoquc": gradezoquc.METHOD,
+    "newton": newton.METHOD,
+    "auto": newton.AUTOMATIC,
+}

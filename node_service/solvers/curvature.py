@@ -11,16 +11,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Singular, Vector, dependent_columns, dot, inverse, norm
-from node_service.consensus.agreement import Agreements
-from node_service.consensus.pooling import pooled
+from node_service.consensus.agreement import Agreements, Membership
+from node_service.consensus.pooling import fixed_point_sum, pooled
 from node_service.errors import Refusal
 from node_service.models.cost import Cost
 from node_service.solvers.gradient_sum import Evaluation
+from node_service.solvers.hessian_sum import ALL_BITS, Hessian, HessianSum
 from node_service.wording import listed
 
 
 class Curvature:
-    def __init__(self, cost: Cost) -> None:
+    def __init__(self, cost: Cost, membership: Membership) -> None:
         self.convexity = self.smoothness = 0.0
         """Σμ and ΣL, where the nodes know them."""
         self.least_seen, self.most_seen = math.inf, 0.0
@@ -28,14 +29,27 @@ class Curvature:
         self.inverse: Matrix | None = None
         """Of the pooled Hessian, if that was needed."""
         self.warnings: list[str] = []
-        self._cost = cost
+        self._cost, self._membership = cost, membership
         self._ball = (cost.start, 0.0)
         self._convexity_on_ball = 0.0
         self._columns_checked = False
 
     def pool_constants(self, smoothness: float | None) -> Agreements[None]:
         own = np.array([self._cost.convexity, smoothness or 0.0])
-        self.convexity, self.smoothness = (yield from pooled(own, bits=20)).tolist()
+        self.convexity, self.smoothness = (yield from pooled(own, 20, self._membership)).tolist()
+
+    def pool_convexity(self) -> Agreements[None]:
+        """In one agreement. A μ that is too small for that is looked for again when it is needed."""
+        reach = 16 if self._cost.usual_curvature else 100
+        own = np.array([self._cost.convexity])
+        (self.convexity,) = (yield from fixed_point_sum(own, -reach - 32, reach)).tolist()
+
+    def adopt(self, hessian: Hessian) -> None:
+        self.inverse = hessian.inverse
+        if hessian.inverse is not None:
+            self.least_seen = min(self.least_seen, 1 / norm(hessian.inverse.ravel()))
+        if self._cost.is_quadratic:
+            self.convexity = max(self.convexity, hessian.least_eigenvalue)
 
     def observe(self, before: Evaluation, after: Evaluation) -> None:
         step = after.u - before.u
@@ -64,13 +78,13 @@ class Curvature:
         """Find a μ on the ball around u."""
         own = np.array([self._cost.convexity_near(u, radius)])
         self._ball = (u, radius)
-        (self._convexity_on_ball,) = (yield from pooled(own, bits=20)).tolist()
+        (self._convexity_on_ball,) = (yield from pooled(own, 20, self._membership)).tolist()
         if self._cost.knows_curvature and (thorough or self._convexity_on_ball < 1e-3 * self.least_seen):
             self._convexity_on_ball = max(self._convexity_on_ball, (yield from self.pool_hessian(u, radius)))
 
     def pool_hessian(self, u: Vector, radius: float) -> Agreements[float]:
         """Set `inverse`, and return a μ on the ball. Refuses collinear columns."""
-        hessian = yield from summed_hessian(self._cost, u, radius)
+        hessian = yield from summed_hessian(self._cost, u, radius, self._membership)
         try:
             self.inverse = inverse(hessian)
         except Singular:
@@ -86,17 +100,22 @@ class Curvature:
         if self._columns_checked:
             return
         self._columns_checked = True
-        hessian = yield from summed_hessian(self._cost, np.zeros(len(self._cost.start)), 0.0)
+        hessian = yield from summed_hessian(
+            self._cost, np.zeros(len(self._cost.start)), 0.0, self._membership
+        )
         try:
             inverse(hessian)
         except Singular as singular:
             raise _collinear(dependent_columns(hessian) or singular.columns, self._cost.names) from None
 
 
-def summed_hessian(cost: Cost, u: Vector, radius: float) -> Agreements[Matrix]:
+def summed_hessian(cost: Cost, u: Vector, radius: float, membership: Membership) -> Agreements[Matrix]:
+    """To the last bit."""
+    if membership.is_private:
+        return (yield from HessianSum(membership, None, ALL_BITS).of(cost.curvature(u, radius))).matrix
     upper = np.triu_indices(len(u))
     hessian = np.zeros((len(u), len(u)))
-    hessian[upper] = hessian.T[upper] = yield from pooled(cost.curvature(u, radius)[upper], bits=56)
+    hessian[upper] = hessian.T[upper] = yield from pooled(cost.curvature(u, radius)[upper], 56, membership)
     return hessian
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from node_service.arithmetic import EPSILON, Vector, norm
-from node_service.consensus.agreement import Agreements, average, both, greatest
+from node_service.consensus.agreement import Agreements, anyone, average, both
 from node_service.errors import Refusal
 from node_service.keys import Number, Positive, Whole
 from node_service.models.cost import Cost
@@ -49,7 +49,8 @@ def solve(task: Task[PaperSettings]) -> Agreements[Solution]:
     while step < settings.max_steps:
         step += 1
         half_step = _descend(cost, grid, u, cells, alpha)  # 1
-        mean = yield from average([cell - base for cell, base in zip(half_step, basis, strict=True)])  # 2
+        own = [cell - base for cell, base in zip(half_step, basis, strict=True)]
+        mean = yield from average(own, _expected_bits(cells, basis), task.membership)  # 2
         previous, cells = cells, [cell + base for cell, base in zip(mean, basis, strict=True)]
         before, u = u, grid.point(cells)
         slope = norm(u - before) * task.membership.size / alpha if previous else 0.0
@@ -63,7 +64,7 @@ def solve(task: Task[PaperSettings]) -> Agreements[Solution]:
                 return Solution("diverged", steps=step, message=_too_long(alpha))
             u, cells, alpha, cuts = start, None, alpha / 4, cuts + 1
         elif motion == "settled":  # 3
-            if not settings.zoom or (yield from _vote(cost, anchor, u, settings.cost_tolerance)):
+            if not settings.zoom or (yield from _vote(task, anchor, u)):
                 return (yield from _end_as_told(task, stopping, u, step))  # 3e
             at_limit = grid.delta < EPSILON * max(float(np.abs(u).max()), EPSILON)
             if settings.cost_tolerance is None or at_limit:
@@ -91,13 +92,20 @@ def _descend(cost: Cost, grid: Grid, u: Vector, cells: Sequence[int] | None, alp
     return [cell + moved for cell, moved in zip(cells, grid.quantize(move, doubt), strict=True)]
 
 
-def _vote(cost: Cost, anchor: Vector, u: Vector, cost_tolerance: float | None) -> Agreements[bool]:
+def _expected_bits(cells: Sequence[int] | None, basis: Sequence[int]) -> int:
+    """Of the next mean, which lies near the last."""
+    if cells is None:
+        return 40
+    return max(abs(cell - base) for cell, base in zip(cells, basis, strict=True)).bit_length() + 8
+
+
+def _vote(task: Task[PaperSettings], anchor: Vector, u: Vector) -> Agreements[bool]:
     """Has every node's cost all but stopped changing between convergence points?"""
-    if cost_tolerance is None:
+    if task.settings.cost_tolerance is None:
         return False
-    vote = 0 if abs(cost.value(anchor) - cost.value(u)) <= cost_tolerance else 1  # 3c
-    (flag,) = yield from greatest([vote])  # 3d
-    return flag == 0
+    vote = not abs(task.cost.value(anchor) - task.cost.value(u)) <= task.settings.cost_tolerance  # 3c
+    (flag,) = yield from anyone([vote], task.membership)  # 3d
+    return not flag
 
 
 def _end_as_told(

@@ -4,7 +4,7 @@ import math
 
 from node_service.arithmetic import Vector, norm
 from node_service.consensus.agreement import Agreements, both
-from node_service.consensus.pooling import pooled
+from node_service.consensus.pooling import fixed_point_sum, pooled
 from node_service.solvers.gradient_sum import Evaluation
 from node_service.solvers.line_search import FARTHEST, search
 from node_service.solvers.memory import Memory
@@ -16,13 +16,21 @@ _LEAST_NOISE = 1e-12
 
 
 def solve(task: Task[Settings]) -> Agreements[Solution]:
-    cost, dimension = task.cost, len(task.cost.start)
     stopping = StoppingRule(task, _NOISE)
+    start = yield from common_start(task)
+    here, _ = yield from both(
+        stopping.gradients.at(start), stopping.curvature.pool_constants(task.cost.smoothness)
+    )
+    return (yield from descend(task, stopping, here, task.resume.step if task.resume else 0))
+
+
+def descend(
+    task: Task[Settings], stopping: StoppingRule, here: Evaluation, step: int
+) -> Agreements[Solution]:
+    cost, dimension = task.cost, len(task.cost.start)
     gradients, curvature = stopping.gradients, stopping.curvature
-    start = yield from _common_start(task)
-    here, _ = yield from both(gradients.at(start), curvature.pool_constants(cost.smoothness))
     memory, best = Memory(dimension), here
-    step = best_step = pooled_step = task.resume.step if task.resume else 0
+    best_step = pooled_step = step
     may_restart = True
 
     while not (bound := (yield from stopping.passes(here))):
@@ -68,11 +76,14 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
     return stopping.solution("converged", here.u, step, bound)
 
 
-def _common_start(task: Task[Settings]) -> Agreements[Vector]:
+def common_start(task: Task[Settings]) -> Agreements[Vector]:
     if task.resume:
         return task.cost.from_x(task.resume.x)
     if task.cost.starts_differ:
-        return (yield from pooled(task.cost.start, bits=40)) / task.membership.size
+        start, membership = task.cost.start, task.membership
+        # A start needs no accuracy, and zeros would cost `pooled` a thousand bits each.
+        summing = fixed_point_sum(start, -24, 32) if membership.is_private else pooled(start, 40, membership)
+        return (yield from summing) / membership.size
     return task.cost.start
 
 

@@ -15,8 +15,15 @@ from node_service.solvers.solver import Iterate, Method, Solution, Task
 
 
 def minimize(method: Method, task: Task[Any]) -> Agreements[Solution]:
+    cost, solution = task.cost, (yield from _reviewed(method, task))
+    if solution.status == "converged" and not solution.figures and task.membership.version > 1:
+        solution = replace(solution, figures=(yield from cost.assess(cost.from_x(np.array(solution.x)))))
+    return solution
+
+
+def _reviewed(method: Method, task: Task[Any]) -> Agreements[Solution]:
     cost = task.cost
-    if cost.minimum and not cost.minimum.suits_gradients:
+    if cost.minimum and (method.takes_known_minimum or not cost.minimum.suits_gradients):
         return _known(task, cost.minimum, steps=0)
     solution = yield from method.solve(task)
     if not solution.x:
@@ -56,7 +63,9 @@ def _known(task: Task[Any], minimum: Minimum, steps: int) -> Solution:
 def _require_one_minimum(task: Task[Any], solution: Solution) -> Agreements[Solution]:
     cost, x, may_ask = task.cost, np.array(solution.x), task.membership.version > 1
     if cost.knows_curvature and may_ask:
-        refuse_collinear((yield from summed_hessian(cost, np.zeros(len(x)), 0.0)), cost.names)
+        refuse_collinear(
+            (yield from summed_hessian(cost, np.zeros(len(x)), 0.0, task.membership)), cost.names
+        )
     if cost.no_minimum and solution.status != "step_limit":
         if solution.error_bound is None or solution.error_bound > 1e-6 * norm(x):
             raise Refusal(cost.no_minimum)

@@ -10,7 +10,7 @@ from node_service.arithmetic import Vector
 from node_service.consensus.agreement import Agreements, Membership
 from node_service.keys import Keys, Positive, Whole
 from node_service.models.cost import Cost
-from node_service.result import Verdict
+from node_service.result import Figures, Verdict
 
 
 class Settings(Keys):
@@ -46,6 +46,7 @@ class Solution:
     certified: bool = False
     message: str = ""
     warnings: list[str] = field(default_factory=list)
+    figures: Figures = field(default_factory=dict)
 
 
 class Task(NamedTuple, Generic[S]):
@@ -64,5 +65,7 @@ class Method(NamedTuple):
     """Whether, under these settings, u may be in other units than x."""
     seeks_tolerance: Callable[[Any], bool] = lambda _: True
     """Whether, under these settings, it is the tolerance that ends the run."""
+    takes_known_minimum: bool = False
+    """It need not run where the model has found the minimum already."""
     notable_zoom: float = 1.0
     """Progress is reported each time that Δ has shrunk by more than this factor."""

@@ -25,9 +25,9 @@ class Bound(NamedTuple):
 
 
 class StoppingRule:
-    def __init__(self, task: Task[Settings], noise: float) -> None:
-        self.gradients = GradientSum(task.cost, task.membership, noise)
-        self.curvature = Curvature(task.cost)
+    def __init__(self, task: Task[Settings], noise: float, resends: bool = True) -> None:
+        self.gradients = GradientSum(task.cost, task.membership, noise, resends)
+        self.curvature = Curvature(task.cost, task.membership)
         self._cost, self._tolerance = task.cost, task.settings.tolerance
         self._surveyed_at = math.inf
 
@@ -64,6 +64,11 @@ class StoppingRule:
         if proven == math.inf or (estimate.within_tolerance and evaluation.is_rounding):
             return estimate
         return Bound(self._in_x(u, proven), certified=True, within_tolerance=False)
+
+    def excess(self, evaluation: Evaluation) -> float:
+        """About how many times the error is what the tolerance allows."""
+        allowed = self._allowed(evaluation.u)
+        return self._guess(evaluation) / allowed if allowed > 0 else math.inf
 
     def running_bound(self, evaluation: Evaluation) -> float | None:
         """For display along the way."""

@@ -32,7 +32,7 @@ def agree(scheme, graph, own, seed=0, diameter=None):
         try:
             exchange = parts[node].send(received)
         except StopIteration as stop:
-            outcomes[node] = Integers(*map(list, stop.value))
+            outcomes[node] = Integers(*map(list, stop.value[:3]))
             del parts[node]
             continue
         expected[node] = exchange.expect
@@ -49,7 +49,9 @@ def agree(scheme, graph, own, seed=0, diameter=None):
 @given(agreements(), st.integers(0, 1000), st.none() | st.integers(7, 9))
 def test_every_node_gets_the_floor_of_the_mean_the_sum_and_the_greatest(scheme, agreement, seed, diameter):
     graph, own = agreement
-    means, totals, peaks = (list(zip(*part, strict=True)) for part in zip(*own.values(), strict=True))
+    means, totals, peaks = (
+        list(zip(*part, strict=True)) for part in zip(*(part[:3] for part in own.values()), strict=True)
+    )
     wanted = Integers([sum(each) // len(own) for each in means], [*map(sum, totals)], [*map(max, peaks)])
     assert agree(scheme, graph, own, seed, diameter)[0] == dict.fromkeys(own, wanted)
 

@@ -56,11 +56,11 @@ class Dispatch:
         if membership.version == 1:
             if any(flags):
                 raise BadInput(f"{self._site.source} has c2 = 0 or an infinite limit; {UPGRADE}")
-            demand, least, most = yield from pooled(own, bits=60)
+            demand, least, most = yield from pooled(own, 60, membership)
             return _Totals(demand, least, most, abs(demand), is_smooth=True)
         own = np.append(np.where(np.isinf(own), 0.0, own), np.abs(supply.demands).sum())
         (demand, least, most, size), (linear, buyers, sellers) = yield from both(
-            pooled(own, bits=60), add_up(flags)
+            pooled(own, 60, membership), add_up(flags)
         )
         least, most = -math.inf if buyers else least, math.inf if sellers else most
         return _Totals(demand, least, most, size, is_smooth=not (linear or buyers or sellers))

@@ -14,6 +14,7 @@ from node_service.models.dispatch.supply import Supply
 
 # Power travels in fixed point, with this many bits below and above the size of the demand.
 _BITS_BELOW, _BITS_ABOVE = 80, 160
+USUAL_BITS = _BITS_BELOW + 20
 
 
 class Excess(NamedTuple):
@@ -33,7 +34,8 @@ class ExcessSupply:
 
     def at(self, prices: Sequence[float]) -> Agreements[list[Excess]]:
         """One agreement. Refuses a problem that some price shows to be unbounded."""
-        totals = yield from add_up([number for price in prices for number in self._own(price)])
+        bits = [USUAL_BITS, USUAL_BITS - 48, 13, 13] * len(prices)
+        totals = yield from add_up([number for price in prices for number in self._own(price)], bits)
         excesses = []
         for index, price in enumerate(prices):
             amount, rounding, sellers, buyers = totals[4 * index : 4 * index + 4]

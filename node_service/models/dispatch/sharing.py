@@ -12,7 +12,7 @@ import numpy as np
 
 from node_service.arithmetic import Vector
 from node_service.consensus.agreement import Agreements, add_up
-from node_service.models.dispatch.excess import ExcessSupply
+from node_service.models.dispatch.excess import USUAL_BITS, ExcessSupply
 
 
 class _Margin(NamedTuple):
@@ -29,7 +29,9 @@ def share_out(excess: ExcessSupply, low: float, high: float) -> Agreements[float
     margin = _margin(excess, low, high)
     own_base, own_room = excess.exact_total(margin.base), excess.exact_total(margin.room)
     own_lack = excess.exact_total(excess.supply.demands) - own_base
-    lack, room, sellers, buyers = yield from add_up([own_lack, own_room, margin.sellers, margin.buyers])
+    lack, room, sellers, buyers = yield from add_up(
+        [own_lack, own_room, margin.sellers, margin.buyers], USUAL_BITS
+    )
     if lack > 0 and sellers:
         share = Fraction(lack * margin.sellers, sellers)
     elif lack < 0 and buyers:

@@ -1,10 +1,11 @@
 """Agreement on the classes of a logistic fit, of which a node may have seen only some."""
 
 from collections.abc import Collection, Iterable, Sequence
-from itertools import compress
+from itertools import combinations, compress
 from typing import NamedTuple
 
-from node_service.consensus.agreement import Agreements, Membership, add_up, greatest
+from node_service.consensus.agreement import Agreements, Membership, add_up, anyone, greatest
+from node_service.consensus.union import union
 from node_service.errors import Refusal
 from node_service.limits import MAX_CLASSES
 from node_service.models.texts import from_each, number_of, text_of
@@ -12,6 +13,7 @@ from node_service.names import label_key
 from node_service.wording import listed
 
 _FEWEST_IN_TWO_GROUPS = 4
+_TOO_MANY = f"the target has over {MAX_CLASSES} classes; for a quantity, use the linear model"
 
 
 class Classes(NamedTuple):
@@ -24,8 +26,11 @@ def agree_on_classes(
     own: Sequence[str], given: Sequence[object] | None, membership: Membership
 ) -> Agreements[Classes]:
     if given is not None:
-        return Classes((yield from _confirm(own, given)), [])
-    found, groups = yield from _discover(own, finds_groups=membership.version > 1)
+        return Classes((yield from _confirm(own, given, membership)), [])
+    if membership.is_private:
+        found, groups = yield from _discover_privately(own, membership)
+    else:
+        found, groups = yield from _discover(own, finds_groups=membership.version > 1)
     labels = [found[key] for key in _sorted(found)]
     if len(labels) < 2:
         raise Refusal(f"every row of every node is of class {listed(labels)}; a logistic fit needs two")
@@ -39,10 +44,11 @@ def agree_on_classes(
     return Classes(labels, [])
 
 
-def _confirm(own: Sequence[str], given: Sequence[object]) -> Agreements[list[str]]:
+def _confirm(own: Sequence[str], given: Sequence[object], membership: Membership) -> Agreements[list[str]]:
     classes = [str(label).lower() if isinstance(label, bool) else str(label) for label in given]
     keys = {label_key(label) for label in own}
-    holders = yield from add_up([int(label_key(label) in keys) for label in classes])
+    holds = [label_key(label) in keys for label in classes]
+    holders = yield from anyone(holds, membership) if membership.is_private else add_up([*map(int, holds)])
     if absent := [repr(label) for label, count in zip(classes, holders, strict=True) if not count]:
         raise Refusal(f"no node has a row of class {listed(absent)}, which problem.classes lists")
     return classes
@@ -62,15 +68,37 @@ def _discover(own: Sequence[str], finds_groups: bool) -> Agreements[tuple[dict[s
         unknown = [number_of("\1" + label.strip()) for label in own if label_key(label) not in found]
         asked, pairs = (pairs, []) if finds_groups and len(found) >= _FEWEST_IN_TWO_GROUPS else ([], pairs)
         number, *held = yield from greatest([max(unknown, default=0), *(int(pair <= keys) for pair in asked)])
-        for pair in compress(asked, held):
-            merged = pair.union(*(group for group in groups if group & pair))
-            groups = [*(group for group in groups if not group & pair), merged]
+        groups = _linked(groups, compress(asked, held))
         if not number:
             return found, groups
         label = text_of(number)[1:]
         pairs += [{key, label_key(label)} for key in found]
         found[label_key(label)] = label
-    raise Refusal(f"the target has over {MAX_CLASSES} classes; for a quantity, use the linear model")
+    raise Refusal(_TOO_MANY)
+
+
+def _discover_privately(
+    own: Sequence[str], membership: Membership
+) -> Agreements[tuple[dict[str, str], list[set[str]]]]:
+    """The same, with no sign of which node holds which label."""
+    assert membership.random_residue
+    spellings = yield from union({label.strip() for label in own}, 4 * MAX_CLASSES, membership.random_residue)
+    found = {label_key(label): label for label in sorted(spellings or (), key=number_of)}
+    if spellings is None or len(found) > MAX_CLASSES:
+        raise Refusal(_TOO_MANY)
+    if len(found) < _FEWEST_IN_TWO_GROUPS:
+        return found, []
+    pairs, keys = [*map(set, combinations(found, 2))], {label_key(label) for label in own}
+    return found, _linked(
+        [], compress(pairs, (yield from anyone([pair <= keys for pair in pairs], membership)))
+    )
+
+
+def _linked(groups: list[set[str]], pairs: Iterable[set[str]]) -> list[set[str]]:
+    for pair in pairs:
+        merged = pair.union(*(group for group in groups if group & pair))
+        groups = [*(group for group in groups if not group & pair), merged]
+    return groups
 
 
 def _describe_groups(

@@ -10,13 +10,11 @@ import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Vector, norm, times
 from node_service.errors import Refusal
-from node_service.limits import MAX_UNKNOWNS
+from node_service.limits import MAX_UNKNOWNS, MAX_UNKNOWNS_FOR_MATRICES
 from node_service.models.cost import Cost, View, least_eigenvalue
 from node_service.models.regression.model import RegressionKeys
 from node_service.models.regression.moments import Features
 from node_service.wording import listed
-
-MOST_UNKNOWNS_FOR_MATRICES = 400
 
 
 class Coefficients(View):
@@ -55,7 +53,7 @@ class Regression(Cost):
         self.names = features.names + ["intercept"] * intercept
         if len(self.names) * classes > MAX_UNKNOWNS:
             raise Refusal(f"{len(self.names) * classes:,} unknowns are over the limit of {MAX_UNKNOWNS:,}")
-        self.knows_curvature = len(self.names) * classes <= MOST_UNKNOWNS_FOR_MATRICES
+        self.has_hessian = self.knows_curvature = len(self.names) * classes <= MAX_UNKNOWNS_FOR_MATRICES
 
         size_squared = features.moments.size_squared(intercept)
         idle = size_squared == 0
@@ -91,6 +89,11 @@ class Regression(Cost):
             Coefficients(deviations, np.zeros(width) if intercept else None, 0.0, min(spread or 1.0, 1.0)),
         ]
 
+        if scaled:
+            self.usual_curvature = steepest
+            self.usual_gradient = (
+                math.hypot(spread, features.target.mean[0] - self.offset) if has_target else 1.0
+            )
         self._has_intercept = intercept
         self._design_size = float(np.linalg.norm(self.design))
         self._steepest = steepest
@@ -113,15 +116,14 @@ class Regression(Cost):
         terms = self.weight * self._design_size * (self._steepest * self._design_size * size + target_size)
         return EPSILON * (growth * terms + 4 * self._most_penalty * size)
 
-    def hessian(self, row_curvatures: Vector) -> Matrix:
-        """Of one block."""
+    def block_hessian(self, row_curvatures: Vector) -> Matrix:
         hessian: Matrix = self.weight * (self.design.T * row_curvatures) @ self.design + np.diag(self.penalty)
         return hessian
 
     def least_curvature(self, row_curvatures: Vector) -> float:
-        """A lower bound on `hessian`'s eigenvalues, which needs no matrix if that would be large."""
-        if self.design.shape[1] <= MOST_UNKNOWNS_FOR_MATRICES:
-            return max(least_eigenvalue(self.hessian(row_curvatures)), float(self.penalty.min()))
+        """A lower bound on `block_hessian`'s eigenvalues, which needs no matrix if that would be large."""
+        if self.design.shape[1] <= MAX_UNKNOWNS_FOR_MATRICES:
+            return max(least_eigenvalue(self.block_hessian(row_curvatures)), float(self.penalty.min()))
         if not self._has_intercept or not row_curvatures.any():
             return float(self.penalty.min())
         # The form is at least p‖w‖² + h(b + m·w)², whose determinant over its trace bounds it.
@@ -135,13 +137,13 @@ class Regression(Cost):
             doubts.append(f"the coefficient is set to 0 for each constant column: {constant}")
         if not self.knows_curvature:
             doubts.append(
-                f"with over {MOST_UNKNOWNS_FOR_MATRICES} unknowns, collinear columns go unnoticed, and x is "
+                f"with over {MAX_UNKNOWNS_FOR_MATRICES} unknowns, collinear columns go unnoticed, and x is "
                 "then one minimizer of many; set problem.l2 above 0 to rule that out"
             )
         return doubts
 
     def _squared_spectral_norm(self) -> float:
-        if not 0 < min(self.design.shape) <= MOST_UNKNOWNS_FOR_MATRICES:
+        if not 0 < min(self.design.shape) <= MAX_UNKNOWNS_FOR_MATRICES:
             return self._design_size**2
         thin = self.design if len(self.design) > self.design.shape[1] else self.design.T
         return float(np.linalg.eigvalsh(thin.T @ thin)[-1])

@@ -75,7 +75,7 @@ class Rows:
                 units_of(table, [*names, target_name]), table.source, membership
             )
         moments, of_target = yield from both(
-            agree_on_moments(values, rows, membership, exact=self.keys.standardize),
+            agree_on_moments(values, rows, membership, self.keys.standardize, is_centred=self.keys.intercept),
             agree_on_moments(target, rows, membership, exact=False),
         )
         features = Features(names, values, rows, moments, of_target, warnings)

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from node_service.arithmetic import EPSILON, Matrix, Vector
-from node_service.consensus.agreement import Agreements, Membership, add_up
+from node_service.consensus.agreement import Agreements, Membership, add_up, both
 from node_service.consensus.pooling import (
     ZERO_EXPONENT,
     exponents,
+    fixed_point_sum,
     to_integers,
 )
 
 _COARSE_BITS = 11
 _LEAST_RESOLVED_VARIANCE = 2.0**-6  # of the column's squared size; the coarse pass is then good to 5%
 _EXACT_BITS = 130
+# In a private fleet: the exponents between which a column's size is looked for, first and second.
+_USUAL_SIZES, _SMALL_SIZES = (-7, 14), (-420, -6)
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,13 @@ class Features:
     warnings: list[str]
 
 
-def agree_on_moments(values: Matrix, rows: int, membership: Membership, exact: bool) -> Agreements[Moments]:
-    """Scaling only needs rough figures, so the long integers go only where those cannot be had otherwise."""
+def agree_on_moments(
+    values: Matrix, rows: int, membership: Membership, exact: bool, is_centred: bool = True
+) -> Agreements[Moments]:
+    """Scaling only needs rough figures, so the long integers go only where those cannot be had otherwise.
+
+    A column that will not be centred needs only its size, and a variance too small to see may count as zero.
+    """
     count = len(values)
     # Sums are taken around the first row, or a timestamp's offset would swallow its variance.
     pivot = values[0] if count else np.zeros(values.shape[1])
@@ -53,30 +62,54 @@ def agree_on_moments(values: Matrix, rows: int, membership: Membership, exact: b
     del offsets
     own_sum, own_squares = count * pivot + first, np.abs(count * pivot**2 + 2 * pivot * first + second)
 
-    powers = np.array((yield from exponents(np.sqrt(own_squares / max(count, 1)))), dtype=np.intc)
+    if membership.is_private:
+        powers, mean, variance = yield from _rough_from_totals(own_sum / rows, own_squares / rows, membership)
+    else:
+        powers = np.array((yield from exponents(np.sqrt(own_squares / max(count, 1)))), dtype=np.intc)
+        mean, variance = np.zeros(len(powers)), np.zeros(len(powers))
     unsettled = powers != ZERO_EXPONENT
     powers[~unsettled] = 0
-    mean, variance = np.zeros(len(powers)), np.zeros(len(powers))
-    if not exact:
+    if not exact and not membership.is_private:
         resolution = membership.size * 2**_COARSE_BITS
         own = np.concatenate([np.ldexp(own_sum, -powers), np.ldexp(own_squares, -2 * powers)])
         cells = yield from add_up(to_integers(np.rint(own * (resolution / rows))))
         mean, squares = np.array(cells, dtype=np.float64).reshape(2, -1) / resolution
         variance = squares - mean * mean
+    if not exact:
         unsettled &= variance < _LEAST_RESOLVED_VARIANCE
+        if membership.is_private and not is_centred:  # other fleets keep the released iterates
+            variance[unsettled], unsettled[:] = 0.0, False
     if columns := np.flatnonzero(unsettled).tolist():
         sums = [
             cell
             for j in columns
             for cell in _exact_sums(count, pivot[j], first[j], second[j], Fraction(2) ** int(powers[j]))
         ]
-        cells = yield from add_up(sums)
+        cells = yield from add_up(sums, _EXACT_BITS + 1 + rows.bit_length())
         for j, total, total_squares in zip(columns, cells[::2], cells[1::2], strict=True):
             centre = Fraction(total, rows << _EXACT_BITS)
             mean[j], variance[j] = centre, Fraction(total_squares, rows << _EXACT_BITS) - centre * centre
     rounding = 2 * EPSILON * mean
     variance[variance <= rounding * rounding] = 0.0
     return Moments(np.ldexp(mean, powers), np.ldexp(variance, 2 * powers))
+
+
+def _rough_from_totals(
+    own_means: Vector, own_squares: Vector, membership: Membership
+) -> Agreements[tuple[NDArray[np.intc], Vector, Vector]]:
+    """Each column's exponent, and its mean and variance in that unit. The arguments add up to the means."""
+    mean, squares = np.zeros(len(own_means)), np.zeros(len(own_means))
+    is_lost, bits = np.ones(len(own_means), dtype=bool), _COARSE_BITS + membership.size.bit_length()
+    for lowest, highest in (_USUAL_SIZES, _SMALL_SIZES):
+        if is_lost.any():
+            mean[is_lost], squares[is_lost] = yield from both(
+                fixed_point_sum(own_means[is_lost], lowest - bits, highest),
+                fixed_point_sum(own_squares[is_lost], 2 * lowest - bits, 2 * highest),
+            )
+            is_lost &= squares < 4.0**lowest
+    powers = np.frexp(np.sqrt(squares))[1]
+    mean, squares = np.ldexp(mean, -powers), np.ldexp(squares, -2 * powers)
+    return np.where(is_lost, ZERO_EXPONENT, powers).astype(np.intc), mean, squares - mean * mean
 
 
 def _exact_sums(count: int, pivot: float, first: float, second: float, unit: Fraction) -> list[int]:

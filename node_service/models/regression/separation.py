@@ -25,6 +25,7 @@ def is_separable(
 ) -> Agreements[bool | None]:
     """None if it cannot be told. `margins` is linear, and `transposed` is its transpose."""
     is_wide = margins(u) > _WIDE
+    bits = [_SQUARE_BITS + 48] * 2 + [_PRODUCT_BITS + 32] * len(u)
 
     def totals(point: Vector, direction: Vector) -> Agreements[tuple[float, float, Vector]]:
         """The squares of the point's narrow and wide margins, and the former's Hessian times `direction`."""
@@ -32,7 +33,7 @@ def is_separable(
         product = transposed(np.where(is_wide, 0.0, margins(direction / length)))
         sums = np.array([squares[~is_wide].sum(), squares[is_wide].sum()])
         own = np.concatenate([np.ldexp(sums, _SQUARE_BITS), np.ldexp(product, _PRODUCT_BITS)])
-        cells = np.array((yield from add_up(to_integers(np.rint(own)))), dtype=np.float64)
+        cells = np.array((yield from add_up(to_integers(np.rint(own)), bits)), dtype=np.float64)
         narrow, wide = np.ldexp(cells[:2], -_SQUARE_BITS).tolist()
         return narrow, wide, length * np.ldexp(cells[2:], -_PRODUCT_BITS)
 

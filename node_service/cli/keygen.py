@@ -1,0 +1,44 @@
+"""`zoomq keygen`"""
+
+import os
+from pathlib import Path
+
+import click
+
+from node_service.errors import BadInput
+from node_service.runtime.identity import new_identity, parse_identity, public_half
+
+
+@click.command("keygen")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Where to write the private identity. An existing file is never replaced.",
+)
+def command(output: Path) -> None:
+    """Make an identity for one node of a private fleet.
+
+    The last line of the output is its public half, which goes under [keys] in the fleet file.
+    """
+    pem = new_identity()
+    try:
+        with open(os.open(output, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+            file.write(pem)
+    except FileExistsError:
+        raise BadInput(f"{output} exists, and is left as it is{_public_half_in(output)}") from None
+    except OSError as error:
+        raise BadInput(f"cannot write {output}: {error.strerror}") from None
+    click.echo(f"Wrote {output}. Keep it on the node, and name it in ZOOMQ_IDENTITY_FILE.", err=True)
+    click.echo("Its public half, for [keys] in the fleet file:", err=True)
+    click.echo(public_half(parse_identity(pem, output)))
+
+
+def _public_half_in(path: Path) -> str:
+    try:
+        pem = path.read_bytes() if path.is_file() else b""
+        return f"; its public half is {public_half(parse_identity(pem, path))}"
+    except (OSError, BadInput):
+        return ""

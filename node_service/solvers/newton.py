@@ -1,0 +1,146 @@
+"""Zoomed Newton. The fleet adds up Hessians beside the gradients, and so needs far fewer agreements.
+
+A Hessian takes d²/2 integers, so one serves for a few steps. Between them the fleet adds up only its product
+with the last step, for a BFGS update. A line search damps the steps. Where the Hessian is singular, or floats
+allow no more progress, L-BFGS has the last word.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from node_service.arithmetic import Vector, norm
+from node_service.consensus.agreement import Agreements, both
+from node_service.errors import Refusal
+from node_service.limits import MAX_UNKNOWNS_FOR_MATRICES
+from node_service.result import Figures
+from node_service.solvers import lbfgs
+from node_service.solvers.gradient_sum import Evaluation
+from node_service.solvers.hessian_sum import Hessian, HessianSum
+from node_service.solvers.line_search import FARTHEST, search
+from node_service.solvers.memory import Memory
+from node_service.solvers.solver import Iterate, Method, Settings, Solution, Task
+from node_service.solvers.stopping_rule import StoppingRule
+
+PAYS_UP_TO = 64
+"""Unknowns. docs/benchmarks.md has the measurement."""
+
+_GRADIENT_BITS, _HESSIAN_BITS = 13, 8
+_MOST_STEPS_WITHOUT_GAIN = 8
+_UNKNOWNS_FOR_EACH_REUSE = 24  # a Hessian of this size weighs about as much as one more agreement
+
+
+def solve(task: Task[Settings]) -> Agreements[Solution]:
+    if not task.cost.has_hessian:
+        raise Refusal(
+            '"newton" needs costs that offer their Hessian, with at most '
+            f'{MAX_UNKNOWNS_FOR_MATRICES} unknowns; use method = "lbfgs"'
+        )
+    newton, step = _Newton(task), task.resume.step if task.resume else 0
+    stopping, here = newton.stopping, (yield from newton.begin())
+    best, best_step = here, step
+
+    while not (bound := (yield from stopping.passes(here))):
+        if finer := (yield from newton.refined(here)):
+            here = finer
+            continue
+        is_stuck = here.is_rounding or step - best_step >= _MOST_STEPS_WITHOUT_GAIN
+        if is_stuck or step >= task.settings.max_steps or not (there := (yield from newton.step(here))):
+            stopping.gradients.resends = True
+            return (yield from lbfgs.descend(task, stopping, here, step))
+        here, step = there, step + 1
+        if here.size < 0.9 * best.size:
+            best, best_step = here, step
+        task.record(
+            Iterate(step, task.cost.to_x(here.u), here.delta, stopping.running_bound(here), here.size)
+        )
+    return replace(stopping.solution("converged", here.u, step, bound), figures=newton.figures)
+
+
+class _Newton:
+    def __init__(self, task: Task[Settings]) -> None:
+        self._task, self._cost, self._dimension = task, task.cost, len(task.cost.start)
+        # One step solves a quadratic, as far as its integers are precise.
+        bits = min(12 - math.floor(math.log2(task.settings.tolerance)), 52) if task.cost.is_quadratic else 0
+        usual = task.cost.usual_curvature
+        diagonal = None if usual is None else np.full(self._dimension, usual)
+        self.stopping = StoppingRule(task, 2.0 ** -max(bits, _GRADIENT_BITS), resends=False)
+        self.figures: Figures = {}
+        """At the latest point, if that seemed likely to be the last."""
+        self._hessians = HessianSum(task.membership, diagonal, max(bits - 6, _HESSIAN_BITS))
+        self._memory = Memory(self._dimension)
+        self._fall = 1.0
+        """Of the gradient, in the last step."""
+
+    def begin(self) -> Agreements[Evaluation]:
+        start, stopping = (yield from lbfgs.common_start(self._task)), self.stopping
+        (here, _), (hessian, self.figures) = yield from both(
+            both(stopping.gradients.at(start), stopping.curvature.pool_convexity()),
+            both(
+                self._hessians.of(self._cost.hessian(start), is_provable=self._cost.is_quadratic),
+                self._assess(start, may_be_last=self._task.resume is not None),
+            ),
+        )
+        self._adopt(hessian)
+        return here
+
+    def refined(self, here: Evaluation) -> Agreements[Evaluation | None]:
+        """If the gradient has fallen so far that it is lost in its noise: the same at a finer level."""
+        if here.slack - here.rounding <= here.size / 4 or here.is_rounding:
+            return None
+        finer = yield from self.stopping.gradients.at(here.u)
+        return finer if finer.delta < here.delta else None
+
+    def step(self, here: Evaluation) -> Agreements[Evaluation | None]:
+        """The curvature at the full step is added up in the same agreement as the gradient there."""
+        if self._memory.first_guess is None:
+            return None
+        direction, excess = self._memory.direction(here.gradient), self.stopping.excess(here)
+        trial = here.u + direction
+        there, (curvature, figures) = yield from both(
+            search(self.stopping.gradients, here, direction),
+            both(
+                self._curvature(trial, direction, has_far_to_go=excess * self._fall**4 > 1),
+                self._assess(trial, may_be_last=self._cost.is_quadratic or excess * self._fall**2 < 10),
+            ),
+        )
+        if there is None or norm(there.u) > FARTHEST:
+            return None
+        self.stopping.curvature.observe(here, there)
+        self.figures = figures if np.array_equal(there.u, trial) else {}
+        self._fall = min(there.size / here.size, 1.0)
+        # From far beyond where the line search ended, the curvature may be nothing like that here.
+        is_near = norm(trial - there.u) <= norm(there.u - here.u)
+        if is_near and isinstance(curvature, Hessian) and curvature.inverse is not None:
+            self._adopt(curvature)
+        elif is_near and isinstance(curvature, np.ndarray):
+            self._memory.add(direction, curvature)
+        else:
+            self._memory.add(there.u - here.u, there.gradient - here.gradient)
+        return there
+
+    def _curvature(
+        self, u: Vector, direction: Vector, has_far_to_go: bool
+    ) -> Agreements[Hessian | Vector | None]:
+        if self._cost.is_quadratic:
+            return None
+        if has_far_to_go and len(self._memory) >= self._dimension // _UNKNOWNS_FOR_EACH_REUSE:
+            return (yield from self._hessians.of(self._cost.hessian(u)))
+        return (yield from self._hessians.along(self._cost.hessian(u), direction))
+
+    def _assess(self, u: Vector, may_be_last: bool) -> Agreements[Figures]:
+        return (yield from self._cost.assess(u)) if may_be_last else {}
+
+    def _adopt(self, hessian: Hessian) -> None:
+        self.stopping.curvature.adopt(hessian)
+        self._memory = Memory(self._dimension, hessian.inverse)
+
+
+def _solve_by_the_better(task: Task[Settings]) -> Agreements[Solution]:
+    pays = task.cost.has_hessian and len(task.cost.start) <= PAYS_UP_TO
+    return (solve if pays else lbfgs.solve)(task)
+
+
+METHOD = Method("zoomed Newton", solve, takes_known_minimum=True)
+AUTOMATIC = METHOD._replace(title="zoomed Newton or L-BFGS", solve=_solve_by_the_better, notable_zoom=100.0)
