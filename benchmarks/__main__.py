@@ -8,7 +8,7 @@ from functools import partial
 import click
 
 from benchmarks import machine, namespace, results, workloads
-from benchmarks.parts import many_nodes, many_unknowns, message_rate, reading, side_by_side, start_up
+from benchmarks.parts import cluster, many_nodes, many_unknowns, message_rate, reading, side_by_side, start_up
 from benchmarks.processes import ROOT
 from benchmarks.report import Section
 from benchmarks.results import Record
@@ -20,6 +20,7 @@ _PARTS: dict[str, Callable[[], Section]] = {
     "startup": start_up.measure,
     "rate": message_rate.measure,
     "nodes": many_nodes.measure,
+    "cluster": cluster.measure,
     "unknowns": many_unknowns.measure,
     "reading": reading.measure,
 }

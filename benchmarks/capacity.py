@@ -1,28 +1,33 @@
-"""Where one broker ends, and what a cluster would carry: an estimate from the measured cost of a message."""
+"""Where a cluster ends: an estimate from what one fit has cost its busiest member."""
 
 import math
 
 from benchmarks.report import roughly, table
+from node_service.limits import MAX_NODES
 
-_CLUSTERS = (1, 4, 16)
 _LINK_BYTES_A_SECOND = 1e9 / 8
 _MINUTE_S = 60
 
 
-def estimate(message_s: float, messages_a_node: float, plan_bytes_a_node: float) -> str:
-    rows = []
-    for brokers in _CLUSTERS:
-        # In a cluster, a message costs both the sender's broker and the receiver's as much as it costs now.
-        rate = max(1, brokers / 2) / message_s
-        by_messages = _MINUTE_S * rate / messages_a_node
-        # The plan lists n nodes and goes to n nodes.
-        by_plan = math.sqrt(_MINUTE_S * brokers * _LINK_BYTES_A_SECOND / plan_bytes_a_node)
-        rows.append((f"{brokers}", *map(roughly, (rate, by_messages, by_plan))))
-    header = ("brokers", "messages a second", "nodes, by messages", "nodes, by the plan")
+def estimate(nodes: int, members: int, busiest_s: float, plan_bytes: int) -> str:
+    # The plan lists n nodes and goes to n nodes.
+    by_plan = math.sqrt(_MINUTE_S * members * _LINK_BYTES_A_SECOND * nodes / plan_bytes)
+    rows = [
+        (
+            "the processor",
+            f"the busiest member's {1e3 * busiest_s / nodes:.1f} ms a node",
+            roughly(_MINUTE_S * nodes / busiest_s),
+        ),
+        (
+            "the network",
+            f"a plan of {plan_bytes / nodes:.0f} bytes a node, sent to every node",
+            roughly(by_plan),
+        ),
+    ]
     return (
-        "### Where one broker ends: an estimate\n\n"
-        f"In the largest run, Mosquitto spent {1e6 * message_s:.0f} µs of processor time on a message, "
-        f"and the plan took {plan_bytes_a_node:.0f} bytes a node.\n"
-        "The table extrapolates from that, to the fleet whose fit would keep the brokers busy for a minute.\n"
-        f"**None of it is measured.**\n\n{table(header, rows, text_columns=0)}"
+        "### Where the cluster ends: an estimate\n\n"
+        "The table extrapolates to the fleet whose fit would keep these members busy for a minute, "
+        "if each had\none core and a link of 1 Gbit/s to itself. "
+        "**These sizes were not run**, and one fleet may have at most\n"
+        f"{MAX_NODES:,} nodes.\n\n{table(('limit', 'from', 'nodes'), rows, text_columns=2)}"
     )

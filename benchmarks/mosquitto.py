@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import psutil
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.processes import Process, scratch_folder, wait_for_port, wait_until
+from benchmarks.processes import Process, cpu_s, scratch_folder, wait_for_port, wait_until
 from node_service.runtime.event_loop import allow_many_sockets
 
 PORT = 1883
@@ -25,29 +24,33 @@ class Arrival(NamedTuple):
     payload: bytes
 
 
+@contextlib.contextmanager
+def watching(topic: str, host: str, port: int | None = None) -> Iterator[list[Arrival]]:
+    """A list that grows with the messages on `topic`. With no port, `host` is a Unix socket."""
+    arrivals: list[Arrival] = []
+    subscribed = threading.Event()
+    client = paho.Client(CallbackAPIVersion.VERSION2, transport="tcp" if port else "unix")
+    client.on_message = lambda _, __, message: arrivals.append(Arrival(time.monotonic(), message.payload))
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.connect(host, port or PORT)
+    client.subscribe(topic)
+    client.loop_start()
+    try:
+        wait_until(subscribed.is_set, f"a subscription to {topic}")
+        yield arrivals
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
 @dataclass(frozen=True)
 class Mosquitto:
     pid: int
     side_door: Path
     """A Unix socket, so that watching adds nothing to the bytes on the wire."""
 
-    @contextlib.contextmanager
-    def watch(self, topic: str) -> Iterator[list[Arrival]]:
-        """A list that grows with the messages on `topic`."""
-        arrivals: list[Arrival] = []
-        subscribed = threading.Event()
-        client = paho.Client(CallbackAPIVersion.VERSION2, transport="unix")
-        client.on_message = lambda _, __, message: arrivals.append(Arrival(time.monotonic(), message.payload))
-        client.on_subscribe = lambda *_: subscribed.set()
-        client.connect(str(self.side_door))
-        client.subscribe(topic)
-        client.loop_start()
-        try:
-            wait_until(subscribed.is_set, f"a subscription to {topic}")
-            yield arrivals
-        finally:
-            client.disconnect()
-            client.loop_stop()
+    def watch(self, topic: str) -> contextlib.AbstractContextManager[list[Arrival]]:
+        return watching(topic, str(self.side_door))
 
     def published_and_delivered(self) -> tuple[int, int]:
         """The broker's own counts of PUBLISH packets, on every topic."""
@@ -57,8 +60,7 @@ class Mosquitto:
         return published, delivered
 
     def cpu_s(self) -> float:
-        times = psutil.Process(self.pid).cpu_times()
-        return float(times.user + times.system)
+        return cpu_s(self.pid)
 
     def _counter(self, name: str) -> int:
         with self.watch(f"$SYS/broker/publish/messages/{name}") as arrivals:

@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, Self
 
+import psutil
+
 ROOT = Path(__file__).parent.parent
 _PATIENCE_S = 600
 _MOST_ERROR_CHARACTERS = 3000
@@ -81,6 +83,11 @@ def reports(processes: Sequence[Process], exit_code: int = 0) -> list[Report]:
             raise TimeoutError(f"still running after {_PATIENCE_S} s: {running[0]}")
         time.sleep(0.05)
     return [merged(process.output()) for process in processes]
+
+
+def cpu_s(pid: int) -> float:
+    times = psutil.Process(pid).cpu_times()
+    return float(times.user + times.system)
 
 
 def merged(json_lines: str) -> Report:

@@ -1,15 +1,14 @@
-"""From 100 nodes to 1,000, simulated and through one Mosquitto; and from that, where one broker ends."""
+"""From 100 nodes to 1,000, simulated and through one Mosquitto."""
 
 from dataclasses import dataclass
 
-from benchmarks import capacity, workloads
+from benchmarks import workloads
 from benchmarks.fleets import answers, timed_zoomq
 from benchmarks.mosquitto import URL, mosquitto
 from benchmarks.namespace import wire_bytes
 from benchmarks.processes import scratch_folder
 from benchmarks.report import Section, Target, table
 from benchmarks.workloads import checked_error
-from node_service.protocol.topics import Topics
 
 _SIZES = (100, 300, 1000)
 _WORKERS = 2
@@ -26,9 +25,6 @@ class Scaled:
     published: int
     delivered: int
     wire_bytes: int
-    plan_bytes: int
-    """The longest roll call. It lists all the nodes, and goes to all."""
-    broker_cpu_s: float
     error: float
 
 
@@ -55,12 +51,7 @@ def measure() -> Section:
             growth <= _LINEAR_WITHIN * linear,
         ),
     ]
-    estimate = capacity.estimate(
-        message_s=large.broker_cpu_s / large.published,
-        messages_a_node=large.published / large.nodes,
-        plan_bytes_a_node=large.plan_bytes / large.nodes,
-    )
-    return Section(f"{_table(runs)}\n\n{estimate}", targets)
+    return Section(_table(runs), targets)
 
 
 def _run(nodes: int) -> Scaled:
@@ -69,8 +60,7 @@ def _run(nodes: int) -> Scaled:
         fleet_file = workload.write_fleet(folder)
         simulated, simulate_s = timed_zoomq("simulate", fleet_file)
         bytes_before = wire_bytes()
-        with broker.watch(Topics(workloads.FLEET_NAME).call("+")) as calls:
-            real, run_s = timed_zoomq("run", fleet_file, "--broker", URL, "--workers", _WORKERS)
+        real, run_s = timed_zoomq("run", fleet_file, "--broker", URL, "--workers", _WORKERS)
         published, delivered = broker.published_and_delivered()
         return Scaled(
             nodes=nodes,
@@ -79,10 +69,8 @@ def _run(nodes: int) -> Scaled:
             run_s=run_s,
             solve_s=real.seconds,
             published=published,
-            delivered=delivered - len(calls),
+            delivered=delivered,
             wire_bytes=wire_bytes() - bytes_before,
-            plan_bytes=max(len(call.payload) for call in calls),
-            broker_cpu_s=broker.cpu_s(),
             error=checked_error(answers(simulated, real), workload.optimum),
         )
 
