@@ -43,6 +43,7 @@ class Session:
         self, broker: Endpoint, client_id: str, receive: Receiver, will: Publish | None = None
     ) -> None:
         self._broker, self._client = broker, _Client(broker, client_id, receive, will)
+        self._will_topic = will.topic if will else ""
 
     async def __aenter__(self) -> Self:
         stream = await dial(self._broker)
@@ -87,7 +88,10 @@ class Session:
             codes = await self._client.subscribe([(filter_, 0) for filter_ in filters], timeout=math.inf)
         for filter_, code in zip(filters, codes, strict=False):
             if getattr(code, "is_failure", False):
-                raise Refused(f"the broker refused a subscription to {filter_}; allow it in its access list")
+                raise Refused(
+                    f"the broker refused a subscription to {filter_}; "
+                    f"allow it in its access list{_about_dots(filter_)}"
+                )
 
     async def _log_in(self, stream: Stream) -> None:
         broker = self._broker
@@ -102,7 +106,7 @@ class Session:
             else "TLS (use mqtts://) or WebSockets (use ws://)"
         )
         hint = "" if broker.path else f"; if the broker is up, port {broker.port} may want {wants}"
-        raise Unreachable(stream.alert or f"no answer to the login{hint}")
+        raise Unreachable(stream.alert or f"no answer to the login{hint}{_about_dots(self._will_topic)}")
 
     def _refusal(self, error: MqttConnectError) -> Refused | Unreachable:
         username = self._broker.credentials.username
@@ -118,6 +122,10 @@ class Session:
                 "set broker.client_id or ZOOMQ_CLIENT_ID to one that it allows"
             )
         return Unreachable(f"the broker cannot take logins now: {error.rc}")
+
+
+def _about_dots(topic: str) -> str:
+    return "; if it is nats-server 2.9, take the dot out of the fleet's or node's name" * ("." in topic)
 
 
 class _Outgoing(deque[Any]):
