@@ -4,8 +4,8 @@ A renamed hook would raise no error: the session's own method would just never b
 """
 
 import inspect
+import re
 import tomllib
-from importlib.metadata import version
 
 import aiomqtt
 import pytest
@@ -61,5 +61,5 @@ async def test_the_attributes_are_as_expected():
 def test_no_minor_version_is_allowed_past_the_one_tested(name):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     (allowed,) = (each.specifier for each in map(Requirement, declared) if each.name == name)
-    tested = Version(version(name))
+    tested = Version(re.search(rf"^{name}==(\S+)", (ROOT / "requirements/dev.txt").read_text(), re.M)[1])
     assert tested in allowed and f"{tested.major}.{tested.minor + 1}" not in allowed
