@@ -12,7 +12,11 @@ ENV PATH=/opt/zoomq/bin:$PATH PYTHONUNBUFFERED=1 PIP_NO_CACHE_DIR=1 PIP_DISABLE_
 
 ARG PIP_INDEX_URL
 COPY node_service/provision/requirements /opt/requirements
-RUN cat /opt/requirements/*.txt | pip install --no-deps --only-binary :all: -r /dev/stdin
+RUN cd /opt/requirements && pip install --no-deps --only-binary :all: -r node.txt -r monitor.txt -r image.txt
+
+# Empty unless the fleet is private.
+ARG PRIVATE
+RUN [ -z "$PRIVATE" ] || pip install --no-deps --only-binary :all: -r /opt/requirements/private.txt
 
 # Empty unless a Python cost needs packages of its own.
 ARG EXTRA_PACKAGES

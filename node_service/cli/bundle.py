@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from node_service.cli.common import fleet_argument
-from node_service.fleet.loading import load
+from node_service.cli.common import fleet_argument, web_address
+from node_service.fleet.loading import load_to_provision
 from node_service.provision.options import include_option, require_option
 
 
@@ -20,6 +20,12 @@ from node_service.provision.options import include_option, require_option
     "ZOOMQ_CA_FILE, ZOOMQ_CERT_FILE, ZOOMQ_KEY_FILE and ZOOMQ_CLIENT_ID, in which {node} stands for each "
     "name. --broker may then be ws:// or wss://, or a cluster's addresses with commas between them.",
 )
+@click.option(
+    "--dashboard",
+    metavar="[HOST:]PORT",
+    help="Serve the dashboard there, with a generated password; 0.0.0.0:8080 opens it to the network. "
+    "Left out, only the monitor's own device can reach it.",
+)
 @include_option
 @require_option
 def command(
@@ -27,21 +33,35 @@ def command(
     broker: str,
     output: Path,
     existing_broker: bool,
+    dashboard: str | None,
     includes: tuple[str, ...],
     packages: tuple[str, ...],
 ) -> None:
     """Write a folder for each device, the broker and the monitor.
 
-    Each has its own credentials and an install script. Bundling again keeps the credentials.
+    Each has its own credentials and scripts to install and uninstall it. A private fleet's nodes get
+    identities too, except those that [keys] lists. Bundling again keeps credentials and identities.
     """
     # Imported late, since `zoomq --help` must work on a device, which lacks its dependencies.
     from node_service.provision.bundle import write_bundle
 
-    fleet = load(fleet_file)
-    write_bundle(fleet, broker, output, existing_broker=existing_broker, includes=includes, packages=packages)
+    address = web_address(dashboard, "--dashboard") if dashboard is not None else None
+    fleet = load_to_provision(fleet_file)
+    write_bundle(
+        fleet,
+        broker,
+        output,
+        existing_broker=existing_broker,
+        includes=includes,
+        packages=packages,
+        dashboard=address,
+    )
     others = " and the monitor" if existing_broker else ", the broker and the monitor"
     click.echo(
         f"Wrote folders for {len(fleet.graph.nodes)} nodes{others} in {output}.\n"
         "Copy each to its device, and there run: sudo sh install.sh",
         err=True,
     )
+    if address:
+        file = output / "monitor" / "login" / "dashboard-password"
+        click.echo(f"The dashboard takes any user name, and the password in {file}.", err=True)

@@ -1,6 +1,7 @@
 """`zoomq check`: everything that can be known about a fleet short of running it."""
 
 import asyncio
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
@@ -8,8 +9,10 @@ import click
 from node_service.cli.check_broker import check_broker
 from node_service.cli.check_data import describe_problem
 from node_service.cli.check_graph import describe_graph
+from node_service.cli.check_privacy import describe_privacy
 from node_service.cli.common import fleet_argument
 from node_service.errors import BadInput
+from node_service.fleet.config import Fleet
 from node_service.fleet.loading import load
 from node_service.fleet.spec import spec_of
 from node_service.runtime.broker_address import endpoint_of
@@ -34,9 +37,7 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
         hint = did_you_mean(name, nodes)
         raise BadInput(f"--name: {fleet.label} has no node {name!r}{hint}; use one of {listed(nodes)}")
     spec, endpoint = spec_of(fleet), endpoint_of(fleet, broker)
-    for line in describe_graph(fleet):
-        click.echo(line)
-    for line in describe_problem(fleet, [name] if name else nodes):
+    for line in _describe(fleet, [name] if name else nodes):
         click.echo(line)
     if broker is not None:
         node = (
@@ -47,3 +48,9 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
         for line in asyncio.run(check_broker(spec, endpoint, node)):
             click.echo(f"Broker     {line}")
     click.echo("No faults found.")
+
+
+def _describe(fleet: Fleet, nodes: Sequence[str]) -> Iterator[str]:
+    yield from describe_graph(fleet)
+    set_up = yield from describe_problem(fleet, nodes)
+    yield from describe_privacy(fleet, set_up)

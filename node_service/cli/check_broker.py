@@ -18,6 +18,7 @@ from node_service.mqtt.trial import ECHO_TIMEOUT_S, Trial, probe
 from node_service.protocol.effects import Publish, Subscribe
 from node_service.protocol.messages import WILL, Status
 from node_service.protocol.outbox import Outbox
+from node_service.protocol.private.partners import hands_out_lists
 from node_service.protocol.size_limit import SizeLimit, least_message_bytes
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.topics import Topics
@@ -146,6 +147,8 @@ class _Check:
         outbox.watch_statuses(True)
         requests = [effect.filters for effect in outbox.take_effects() if isinstance(effect, Subscribe)]
         own = [self._status, self._topics.call(self._node)]
+        if hands_out_lists(self._fleet):
+            own.append(self._topics.keys(self._node, self._node))
         async with self._step(f"a subscription to {', '.join(sum(requests, ()))}") as reader:
             for filters in requests:
                 await reader.subscribe(filters)

@@ -1,10 +1,12 @@
 """What `zoomq check` says of each node's data, and of how the nodes' data fit together."""
 
 import logging
+import secrets
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from node_service.consensus.agreement import Membership
+from node_service.consensus import SCHEMES
+from node_service.consensus.agreement import PRIME, Membership
 from node_service.consensus.lockstep import outcome_of
 from node_service.errors import BadInput, Refusal
 from node_service.fleet.config import Fleet
@@ -13,6 +15,8 @@ from node_service.fleet.table_reader import TableReader
 from node_service.models.cost import Cost
 from node_service.models.model import LocalProblem, TableModel
 from node_service.runtime.inputs import Inputs
+from node_service.solvers import METHODS, newton
+from node_service.solvers.review import takes_minimum
 from node_service.tables.collector import ParsedFile
 from node_service.tables.error_codes import error_code_notes
 from node_service.tables.table import Table
@@ -24,18 +28,38 @@ _INDENT = " " * len("Data       ")
 log = logging.getLogger("zoomq")
 
 
-def describe_problem(fleet: Fleet, nodes: Sequence[str]) -> Iterator[str]:
+class SetUp(NamedTuple):
+    problems: Mapping[str, LocalProblem]
+    cost: Cost
+    """The first node's."""
+
+
+def describe_problem(fleet: Fleet, nodes: Sequence[str]) -> Generator[str, None, SetUp | None]:
     """Lines about these nodes, as they are read. Raises BadInput, with the faults of all of them."""
     if isinstance(model := model_of(fleet.problem), TableModel):
         problems = yield from _read_tables(fleet, model, nodes)
     else:
         problems = _make_costs(fleet, nodes)
     if len(nodes) < len(fleet.graph.nodes):
-        return  # Alone, a node may rightly have one class, or more demand than it can meet.
+        return None  # Alone, a node may rightly have one class, or more demand than it can meet.
     cost = _set_up(fleet, problems)
     for warning in cost.warnings:
         log.warning("warning: %s", warning)
     yield f"Model      {fleet.problem.model}, {counted(len(cost.names), 'unknown')}: {listed(cost.names)}"
+    yield f"Method     {_describe_method(fleet, cost)}"
+    return SetUp(problems, cost)
+
+
+def _describe_method(fleet: Fleet, cost: Cost) -> str:
+    method, scheme = METHODS[fleet.solver.method], SCHEMES[fleet.solver.consensus].title
+    if takes_minimum(method, cost):
+        return f"the {fleet.problem.model} model's own search, with {scheme}"
+    if method is newton.AUTOMATIC:
+        method = newton.better_for(cost)
+    if method is newton.METHOD:
+        with about(fleet.label):
+            newton.require_hessian(cost)
+    return f"{method.title} with {scheme}"
 
 
 def _read_tables(
@@ -95,8 +119,11 @@ def _make_costs(fleet: Fleet, nodes: Sequence[str]) -> dict[str, LocalProblem]:
 def _set_up(fleet: Fleet, problems: Mapping[str, LocalProblem]) -> Cost:
     """Hold the agreements that open a run, where differing columns and the like come to light."""
     nodes = fleet.graph.nodes
+    scaled = METHODS[fleet.solver.method].scales_columns(fleet.solver)
+    draw = (lambda: 1 + secrets.randbelow(PRIME - 1)) if fleet.private else None
     parts = {
-        node: problems[node].prepare(Membership(nodes, rank), scaled=True) for rank, node in enumerate(nodes)
+        node: problems[node].prepare(Membership(nodes, rank, random_residue=draw), scaled)
+        for rank, node in enumerate(nodes)
     }
     agreed: Any = None
     while True:

@@ -1,6 +1,7 @@
 """Options and output that the subcommands share."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import NoReturn
 
 import click
 
+from node_service.errors import BadInput
 from node_service.result import Result, Traffic
 
 _MOST_ROWS = 60
@@ -23,6 +25,13 @@ history_option = click.option("--history", is_flag=True, help="Add each step's x
 plot_option = click.option(
     "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Save the convergence plot to FILE."
 )
+
+
+def web_address(text: str, option: str) -> tuple[str, int]:
+    parts = re.fullmatch(r"(?:\[?(.*?)\]?:)?([0-9]{1,5})", text)
+    if not parts or int(parts[2]) > 65535:
+        raise BadInput(f"{option} {text}: give a port like 8080, or an address like 0.0.0.0:8080")
+    return parts[1] or "127.0.0.1", int(parts[2])
 
 
 def print_result(result: Result, as_json: bool) -> None:

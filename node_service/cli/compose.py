@@ -6,14 +6,18 @@ from pathlib import Path
 import click
 
 from node_service.cli.common import fleet_argument
-from node_service.fleet.loading import load
+from node_service.fleet.loading import load_to_provision
 from node_service.provision.options import include_option, require_option
 
 
 @click.command("compose")
 @fleet_argument
 @click.option("-o", "--output", required=True, type=click.Path(dir_okay=False, path_type=Path))
-@click.option("--secure", is_flag=True, help="TLS, a password per node, and the graph as the broker's ACL.")
+@click.option(
+    "--secure",
+    is_flag=True,
+    help="TLS, a password per node, the graph as the broker's ACL, and a private fleet's identities.",
+)
 @include_option
 @require_option
 def command(
@@ -26,7 +30,7 @@ def command(
     # Imported late, since `zoomq --help` must work on a device, which lacks its dependencies.
     from node_service.provision.compose import write_compose
 
-    fleet = load(fleet_file)
+    fleet = load_to_provision(fleet_file)
     write_compose(fleet, output, secure=secure, includes=includes, packages=packages)
     click.echo(
         f"Wrote {output}, with {len(fleet.graph.nodes)} nodes. Start them with:\n"

@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from node_service.errors import BadInput
-from node_service.runtime.identity import new_identity, parse_identity, public_half
 
 
 @click.command("keygen")
@@ -23,6 +22,9 @@ def command(output: Path) -> None:
 
     The last line of the output is its public half, which goes under [keys] in the fleet file.
     """
+    # Imported late, since `zoomq --help` must work on a device that lacks `cryptography`.
+    from node_service.runtime.identity import new_identity, parse_identity, public_half
+
     pem = new_identity()
     try:
         with open(os.open(output, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
@@ -37,6 +39,8 @@ def command(output: Path) -> None:
 
 
 def _public_half_in(path: Path) -> str:
+    from node_service.runtime.identity import parse_identity, public_half
+
     try:
         pem = path.read_bytes() if path.is_file() else b""
         return f"; its public half is {public_half(parse_identity(pem, path))}"

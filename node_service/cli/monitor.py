@@ -2,15 +2,20 @@
 
 import io
 import logging
-import re
 import sys
 from contextlib import aclosing, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import click
 
-from node_service.cli.common import broker_option, exit_with, fleet_argument, json_option, print_result
-from node_service.errors import BadInput
+from node_service.cli.common import (
+    broker_option,
+    exit_with,
+    fleet_argument,
+    json_option,
+    print_result,
+    web_address,
+)
 from node_service.fleet.loading import load
 from node_service.monitor.aggregator import Aggregator
 from node_service.monitor.extras import require_extra
@@ -49,7 +54,7 @@ def command(
     endpoint = endpoint_of(fleet, broker)
     aggregator = Aggregator(fleet, read_reference(reference) if reference else None, wait_for_next)
     if web is not None:
-        host, port = _address(web)
+        host, port = web_address(web, "--web")
         require_extra("web")
         with redirect_stdout(lossy(sys.stdout)), redirect_stderr(lossy(sys.stderr)):
             run_loop(until_signal(_serve(aggregator, endpoint, host, port, as_json)))
@@ -73,9 +78,12 @@ async def _first_result(aggregator: Aggregator, endpoint: Endpoint) -> Result:
 
 async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: int, as_json: bool) -> None:
     from node_service.monitor.watch import watch
-    from node_service.monitor.web import serving
+    from node_service.monitor.web import password_from_environment, serving
 
-    async with serving(aggregator, host, port) as url, aclosing(watch(aggregator, endpoint)) as results:
+    async with (
+        serving(aggregator, host, port, password_from_environment()) as url,
+        aclosing(watch(aggregator, endpoint)) as results,
+    ):
         log.info("The dashboard is at %s", url)
         told = None
         async for result in results:
@@ -85,10 +93,3 @@ async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: in
             with redirect_stderr(io.StringIO() if is_repeated else sys.stderr):
                 print_result(result, as_json)
             told = remarks
-
-
-def _address(text: str) -> tuple[str, int]:
-    parts = re.fullmatch(r"(?:\[?(.*?)\]?:)?([0-9]{1,5})", text)
-    if not parts or int(parts[2]) > 65535:
-        raise BadInput(f"--web {text}: give a port like 8080, or an address like 0.0.0.0:8080")
-    return parts[1] or "127.0.0.1", int(parts[2])

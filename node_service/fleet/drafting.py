@@ -11,11 +11,15 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
+import numpy as np
+
 from node_service.errors import BadInput
 from node_service.files import TABLE_ENDING
 from node_service.fleet.drafting_reading import draft_reading
 from node_service.fleet.problem import Problem, request_of
+from node_service.limits import LEAST_PRIVATE_NODES
 from node_service.models import MODELS
+from node_service.models.logistic import drafted_classes
 from node_service.models.model import DraftedKeys
 from node_service.names import NAME_PATTERN, in_natural_order, name_advice, name_key, plain_name
 from node_service.tables.error_codes import error_code_notes
@@ -25,6 +29,14 @@ from node_service.tables.table import ColumnProfile
 from node_service.wording import about, counted, did_you_mean, listed
 
 _USUAL_NODES = 5
+_PRIVATE = {
+    "private": "private = true  # nobody sees one node's numbers; members learn only the fleet's totals",
+    "method": '"auto"  # "newton" where that pays, else "lbfgs"',
+}
+_NOT_PRIVATE = {
+    "private": "# private = true  # hides each node's numbers; it needs three nodes or more",
+    "method": '"lbfgs"  # or "newton"',
+}
 _EXAMPLE_PROBLEM = """\
 model = "quadratic"  # a made-up cost for each node; or "linear", "logistic", "dispatch", "python"
 
@@ -55,7 +67,9 @@ class Draft:
             else:
                 lines.append(_assignment(key, value) + comment)
         template = resources.files("node_service.fleet").joinpath("template.toml").read_text("utf-8")
+        count = self.nodes if isinstance(self.nodes, int) else len(self.nodes)
         return Template(template).substitute(
+            _PRIVATE if count >= LEAST_PRIVATE_NODES else _NOT_PRIVATE,
             # Most files are called fleet.toml, and fleets of one name on one broker would mix.
             name=_as_toml(f"{(plain_name(file.stem) or 'fleet')[:50]}-{secrets.token_hex(3)}"),
             nodes=_as_toml(self.nodes),
@@ -97,17 +111,20 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
     """Read the tables in full, and complete the draft with what only that shows. Raises BadInput."""
     keys = {key: value for key, (value, _) in draft.problem.items()}
     request, dropped = request_of(Problem.model_validate({**keys, "missing": "drop"})), 0
+    labels = []
     for table in tables:
         with about(table):
             file = parse(table, request, nodes=())
             if not len(file.values) and len(tables) == 1:
                 raise BadInput(file.notes[-1])
+        labels.append([file.labels[int(at)] for at in np.unique(file.target)] if file.labels else [])
         dropped += len(file.is_kept) - len(file.values)
         codes = [] if request.columns.fixed_by else error_code_notes(file, request.columns.target)
         draft.notes += [f"{table}: {note}" for note in (*file.notes, *codes)]
         if sites := in_natural_order(site.text for site in file.sites):
             names = [site if re.fullmatch(NAME_PATTERN, site) else plain_name(site) or "" for site in sites]
             draft.nodes = names if all(names) and len(set(map(name_key, names))) == len(names) else len(sites)
+    draft.problem |= drafted_classes(labels)
     if dropped or (request.drops_rows and not _reads_without_dropping(tables, request)):
         draft.notes += [f"{counted(dropped, 'row')} with missing values will be skipped"] * bool(dropped)
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'

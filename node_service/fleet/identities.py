@@ -38,5 +38,11 @@ def check_privacy(is_private: bool, identities: Mapping[str, str], graph: Graph)
             raise BadInput(
                 f"keys.{node}: is the same as keys.{owners[key]}; each node needs its own identity"
             )
-    if lacking := [node for node in graph.nodes if node not in identities]:
-        raise BadInput(f"[keys] lacks {listed(lacking)}; list the public identity of every node")
+
+
+def require_all_or_none(identities: Mapping[str, str], graph: Graph) -> None:
+    if identities and (lacking := [node for node in graph.nodes if node not in identities]):
+        raise BadInput(
+            f"[keys] lacks {listed(lacking)}; list the public identity of every node, "
+            "or have `zoomq bundle` make the rest"
+        )

@@ -10,6 +10,7 @@ from typing import Any
 from node_service.errors import BadInput
 from node_service.files import read_text
 from node_service.fleet.config import Fleet
+from node_service.fleet.identities import require_all_or_none
 from node_service.wording import about, shown
 
 _PATH_LINE = re.compile(r'^[ \t]*(?:\w+\.)?(?:data|file)[ \t]*=[ \t]*"[^"\n]*"', re.MULTILINE)
@@ -31,6 +32,14 @@ _REMEDIES = {
 
 def load(path: str | os.PathLike[str]) -> Fleet:
     """Read and check a fleet file and its graph. Raises BadInput, naming the key and the remedy."""
+    fleet = load_to_provision(path)
+    with about(fleet.label):
+        require_all_or_none(fleet.identities, fleet.graph)
+    return fleet
+
+
+def load_to_provision(path: str | os.PathLike[str]) -> Fleet:
+    """The same, but `[keys]` may lack some nodes, whose identities are yet to be made."""
     source = Path(path).absolute()
     with about(source):
         text, encoding = read_text(source)

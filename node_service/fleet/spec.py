@@ -3,7 +3,7 @@
 from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
-from node_service.fleet.identities import decoded
+from node_service.fleet.identities import decoded, require_all_or_none
 from node_service.models import MODELS
 from node_service.protocol.private.partners import ALL_PAIRS_UP_TO
 from node_service.protocol.size_limit import least_message_bytes
@@ -13,6 +13,7 @@ from node_service.solvers import METHODS
 
 def spec_of(fleet: Fleet, on_one_machine: bool = False) -> FleetSpec:
     """A machine that runs all nodes has all their data but not their identities, and goes without."""
+    require_all_or_none(fleet.identities, fleet.graph)
     service, limit, nodes = fleet.service, fleet.broker.max_message_bytes, fleet.graph.nodes
     key_bytes = fleet.private * min(len(nodes), ALL_PAIRS_UP_TO) * (128 if fleet.identities else 44)
     if limit and limit < (needed := least_message_bytes(nodes) + key_bytes):

@@ -1,6 +1,7 @@
 """Logistic regression: binary, or multinomial for three classes or more."""
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +18,7 @@ from node_service.keys import distinct
 from node_service.limits import MAX_CLASSES
 from node_service.models.cost import Cost, least_eigenvalue
 from node_service.models.model import DraftedKeys, LocalProblem
-from node_service.models.regression.classes import agree_on_classes
+from node_service.models.regression.classes import agree_on_classes, evident_classes
 from node_service.models.regression.cost import Regression
 from node_service.models.regression.drafting import likely_target, regression_keys
 from node_service.models.regression.model import RegressionKeys, RegressionModel, Rows
@@ -65,6 +66,13 @@ class LogisticModel(RegressionModel):
             return None
         keys = regression_keys(columns, target, 0.001, "the ridge penalty; separable classes need one")
         return {"model": (cls.name, 'predicts a class; "linear" predicts a number'), **keys}
+
+
+def drafted_classes(labels_of_each_table: Sequence[Sequence[str]]) -> DraftedKeys:
+    if not (labels := evident_classes(labels_of_each_table)):
+        return {}
+    classes = [int(label) if re.fullmatch("0|-?[1-9][0-9]{0,8}", label) else label for label in labels]
+    return {"classes": (classes, "the second is the positive class" if len(classes) == 2 else "")}
 
 
 class Logistic(Rows):

@@ -105,6 +105,8 @@ class Aggregator:
     def snapshot(self, now: float) -> Snapshot:
         self._review(now)
         run, history = self._run, self._run.history.samples()
+        if self.fleet.private:  # only the last step has x, and one point of e[k] is no curve
+            history = [replace(sample, error=None, x=None) for sample in history]
         nodes = diagnosis.describe_nodes(self._roster, run, self._optimum)
         latest = history[-1] if history else None
         answer = self._answer.view(run, self.fleet.service.refit_every, now) if self._answer else None
@@ -126,6 +128,7 @@ class Aggregator:
             history=history,
             traffic=sum((node.sent for node in nodes), Traffic()),
             result=run.result,
+            is_private=self.fleet.private,
             is_standing=self._is_standing,
             answer=answer,
             runs=self._runs,

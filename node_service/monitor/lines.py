@@ -11,6 +11,7 @@ LASTING_S = 3.0
 """Between a standing fleet's answers, a state that passes sooner than this is routine."""
 _PROGRESS_EVERY_S, _REFIT_PROGRESS_EVERY_S = 1.0, 60.0
 _MOST_COEFFICIENTS = 4
+_PRIVATE = "The fleet is private, so it publishes only its progress and its answer."
 
 
 class PlainLines:
@@ -35,7 +36,7 @@ class PlainLines:
         headline = f"{summary.headline}. {summary.detail}".strip()
         # How a fit has ended is printed with its result.
         is_routine = is_refitting and summary.phase in ("running", "converged", "failed")
-        lines = [*([] if is_routine else [headline]), *snapshot.notices]
+        lines = [*([] if is_routine else [headline]), *snapshot.notices, *[_PRIVATE] * snapshot.is_private]
         self._since = {line: self._since.get(line, now) for line in lines}
         self._told.intersection_update(lines)
         for line, since in self._since.items():
@@ -53,6 +54,10 @@ class PlainLines:
         if snapshot.step and progress != self._progress and now >= self._progress_at + every_s:
             self._write(progress)
             self._progress, self._progress_at = progress, now
+
+
+def privacy_of(snapshot: Snapshot) -> str:
+    return "private" if snapshot.is_private else "not private"
 
 
 def progress_line(snapshot: Snapshot) -> str:

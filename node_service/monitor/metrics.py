@@ -28,6 +28,7 @@ class _Collector(Collector):
         fleet = self.snapshot
         for name, meaning, value in (
             ("broker_connected", "1 while the monitor is connected to the broker", fleet.connected),
+            ("private", "1 if the fleet masks each node's numbers", fleet.is_private),
             ("step", "The solver's step", fleet.step),
             ("error", "The paper's e[k], where the optimum is known", fleet.error),
             ("error_bound", "A bound on the distance from the optimum, or an estimate of it", fleet.bound),

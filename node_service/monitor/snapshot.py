@@ -108,6 +108,8 @@ class Snapshot:
     traffic: Traffic
     result: Result | None
     """How the present run ended. None again as soon as the next one begins."""
+    is_private: bool
+    """Its statuses hold no x until the answer, no gradient norm and no output."""
     is_standing: bool
     answer: AnswerView | None
     """A standing fleet's stays until the next, whatever becomes of the runs between them."""

@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from node_service.monitor.lines import answer_line, progress_line
+from node_service.monitor.lines import answer_line, privacy_of, progress_line
 from node_service.monitor.snapshot import AnswerView, NodeView, Snapshot
 from node_service.wording import counted
 
@@ -42,7 +42,11 @@ def panel(snapshot: Snapshot, width: int, height: int) -> RenderableType:
     summary, traffic = snapshot.summary, snapshot.traffic
     states = Counter(node.state for node in snapshot.nodes)
     head = [
-        Text.assemble((f"{snapshot.fleet}  ", "bold"), (summary.headline, f"bold {_STYLES[summary.phase]}")),
+        Text.assemble(
+            (f"{snapshot.fleet}  ", "bold"),
+            (f"{privacy_of(snapshot)}  ", "dim"),
+            (summary.headline, f"bold {_STYLES[summary.phase]}"),
+        ),
         *([Text(summary.detail)] if summary.detail else []),
         *([_answer(snapshot.answer)] if snapshot.is_standing and snapshot.answer else []),
         *(Text(notice, "yellow") for notice in snapshot.notices),

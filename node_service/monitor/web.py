@@ -1,7 +1,10 @@
 """The dashboard's server. It has no route that changes anything."""
 
+import base64
+import hmac
 import ipaddress
 import json
+import os
 import zlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -12,7 +15,7 @@ from time import monotonic
 
 import pydantic_core
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from node_service.consensus import SCHEMES
@@ -36,10 +39,25 @@ _HEADERS = {
 }
 
 
+def password_from_environment() -> bytes | None:
+    """Raises BadInput, since a file that cannot be read must not leave the dashboard open."""
+    if not (path := os.environ.get("ZOOMQ_WEB_PASSWORD_FILE")):
+        return None
+    try:
+        password = Path(path).read_bytes().removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+    except OSError as error:
+        raise BadInput(f"ZOOMQ_WEB_PASSWORD_FILE: cannot read {path}: {error.strerror}") from None
+    if not password:
+        raise BadInput(f"ZOOMQ_WEB_PASSWORD_FILE: {path} is empty; put the dashboard's password in it")
+    return password
+
+
 @asynccontextmanager
-async def serving(aggregator: Aggregator, host: str, port: int) -> AsyncIterator[str]:
+async def serving(
+    aggregator: Aggregator, host: str, port: int, password: bytes | None = None
+) -> AsyncIterator[str]:
     """Serve the dashboard while the block runs, and give its URL."""
-    runner = web.AppRunner(_application(aggregator, host), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(_application(aggregator, host, password), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         try:
@@ -51,9 +69,11 @@ async def serving(aggregator: Aggregator, host: str, port: int) -> AsyncIterator
         await runner.cleanup()
 
 
-def _application(aggregator: Aggregator, host: str) -> web.Application:
+def _application(aggregator: Aggregator, host: str, password: bytes | None) -> web.Application:
     routes = _Routes(aggregator)
     application = web.Application(middlewares=[_local_names_only] if _is_loopback(host) else [])
+    if password:
+        application.middlewares.append(_asking_for(password))
     application.on_response_prepare.append(_add_headers)
     application.add_routes(
         [
@@ -82,6 +102,7 @@ class _Routes:
             "method": fleet.solver.method,
             "consensus": fleet.solver.consensus,
             "solver": f"{METHODS[fleet.solver.method].title} with {SCHEMES[fleet.solver.consensus].title}",
+            "private": fleet.private,
             "telemetry": fleet.service.telemetry,
             "nodes": graph.nodes,
             "positions": positions(graph),
@@ -171,6 +192,24 @@ async def _local_names_only(request: web.Request, handler: Handler) -> web.Strea
     if not _is_loopback(name.strip("[]")):
         raise web.HTTPForbidden(text="Open this page as localhost, or start it with --web 0.0.0.0:PORT.\n")
     return await handler(request)
+
+
+def _asking_for(password: bytes) -> Middleware:
+    """HTTP's basic authentication, which browsers and Prometheus both speak. Any user name will do."""
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        scheme, _, login = request.headers.get("Authorization", "").partition(" ")
+        try:
+            offered = base64.b64decode(login).partition(b":")[2]
+        except ValueError:
+            offered = b""
+        if scheme.lower() != "basic" or not hmac.compare_digest(offered, password):
+            challenge = {"WWW-Authenticate": 'Basic realm="ZoomQ", charset="UTF-8"'}
+            raise web.HTTPUnauthorized(headers=challenge, text="This dashboard needs its password.\n")
+        return await handler(request)
+
+    return guard
 
 
 def _is_loopback(host: str) -> bool:

@@ -11,6 +11,7 @@ from node_service.fleet.config import Fleet
 from node_service.mqtt.endpoint import Endpoint
 from node_service.provision.assets import package_list, render, requirements
 from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
+from node_service.provision.identities import Identities, pin_identities
 from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login, login_from_environment
 from node_service.provision.mosquitto import access_list, secure_broker
@@ -22,6 +23,9 @@ from node_service.wording import listed
 
 _HOST_NAME = re.compile(rb"[a-z0-9_]([a-z0-9_.-]*[a-z0-9])?")
 _FIRST_UNPRIVILEGED_PORT = 1024
+_PYTHON = "ca-certificates python3 python3-numpy python3-venv"
+_OPEN_DASHBOARD = "127.0.0.1", 8080
+_DASHBOARD_USER = "monitor@dashboard"  # no node can have this name
 
 log = logging.getLogger("zoomq")
 
@@ -35,31 +39,55 @@ def write_bundle(
     existing_broker: bool = False,
     includes: tuple[str, ...] = (),
     packages: tuple[str, ...] = (),
+    dashboard: tuple[str, int] | None = None,
 ) -> None:
-    """With `existing_broker`, logins come from the environment; otherwise they are generated and kept."""
+    """With `existing_broker`, logins come from the environment; otherwise they are generated and kept.
+
+    `dashboard` is a host and a port to serve it on, with a password. Without it, it is open on loopback.
+    """
+    if dashboard:
+        _check_dashboard(*dashboard)
     broker = _broker_at(url)
     labels = label_nodes(fleet.graph.nodes)
     fleet_files = FleetFiles(fleet, includes)
-    services = _Services(fleet.name, restart_policy(fleet), *own_wheel(), package_list(packages))
+    services = _Services(
+        fleet.name, fleet.private, restart_policy(fleet), *own_wheel(), package_list(packages)
+    )
     if existing_broker:
         names = {label: node for node, label in labels.items()} | {MONITOR: MONITOR}
         logins = {label: login_from_environment(broker, name) for label, name in names.items()}
-        folder = OutputFolder(output)
-        broker_files = _advice_for_own_broker(fleet, labels, logins)
     else:
         _require_one_mqtt_port(broker)
-        folder = OutputFolder(output)
-        broker_files, logins = secure_broker(fleet, broker, SecretStore(output))
+
+    folder, store = OutputFolder(output), SecretStore(output)
+    identities = pin_identities(fleet, store, fleet.identities) if fleet.private else Identities()
+    fleet, own_keys = identities.applied_to(fleet), identities.kept_by_sites
+    fleet_files.pin(identities.public)
+    if existing_broker:
+        broker_files = _advice_for_own_broker(fleet, labels, logins)
+    else:
+        broker_files, logins = secure_broker(fleet, broker, store)
         broker_files |= services.broker(broker.port)
+    monitor = logins[MONITOR]
+    if dashboard:
+        password = {"ZOOMQ_WEB_PASSWORD_FILE": store.password(_DASHBOARD_USER)}
+        monitor = replace(monitor, contents={**monitor.contents, **password})
 
     files = under(BROKER, broker_files)
-    files |= under(MONITOR, services.monitor(fleet_files.common, logins[MONITOR]))
+    files |= under(MONITOR, services.monitor(fleet_files.common, monitor, *dashboard or _OPEN_DASHBOARD))
     for node, label in labels.items():
-        files |= under(label, services.node(node, label, fleet_files.of(node), logins[label]))
+        login = identities.added_to(logins[label], node)
+        files |= under(label, services.node(node, label, fleet_files.of(node), login, own_keys.get(node, "")))
     folder.update(files)
 
     if not broker.tls:
         log.warning("warning: %s has no TLS, so others on the network can read all; use mqtts://", broker.url)
+    if own_keys:
+        log.warning(
+            "warning: the bundle holds no identity for %s, which [keys] lists. Each such site installs with "
+            "its own: sudo sh install.sh --identity FILE",
+            listed(list(own_keys)),
+        )
     if fleet_files.absent:
         node, path = next(iter(fleet_files.absent.items()))
         log.warning(
@@ -74,24 +102,41 @@ class _Services:
     """The three kinds of folder. Names match NAME_PATTERN, so they are harmless in a unit and a script."""
 
     fleet: str
+    is_private: bool
     restarts: RestartPolicy
     wheel_name: str
     wheel: bytes
     extra_packages: str
 
-    def node(self, node: str, label: str, fleet_files: Files, login: Login) -> Files:
+    def node(self, node: str, label: str, fleet_files: Files, login: Login, own_key: str) -> Files:
+        """`own_key` is the public half of an identity that the device has to supply."""
         state = f"zoomq/{self.fleet}/{label}"
         command = f"node fleet/{FLEET_FILE} --name {node} --state-dir /var/lib/{state}"
+        settings = [*self._zoomq(label, command), f"StateDirectory={state}"]
+        # Debian's build, since the wheels of it and of cffi do not cover 32-bit ARM.
+        debian_packages = _PYTHON + " python3-cryptography" * self.is_private
         return {
-            **self._zoomq("node", label, command, f"StateDirectory={state}", extra=self.extra_packages),
+            **self._service(
+                "node",
+                label,
+                settings,
+                debian_packages,
+                self.wheel_name,
+                self.extra_packages,
+                own_key=own_key,
+            ),
+            self.wheel_name: File(self.wheel),
             "requirements.txt": File(requirements("node")),
             **under("fleet", fleet_files),
             **login.files_with_environment("login"),
         }
 
-    def monitor(self, fleet_files: Files, login: Login) -> Files:
+    def monitor(self, fleet_files: Files, login: Login, host: str, port: int) -> Files:
+        address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        settings = self._zoomq(MONITOR, f"monitor fleet/{FLEET_FILE} --web {address}")
         return {
-            **self._zoomq("monitor", MONITOR, f"monitor fleet/{FLEET_FILE} --web 127.0.0.1:8080"),
+            **self._service("monitor", MONITOR, settings, _PYTHON, self.wheel_name, port=port),
+            self.wheel_name: File(self.wheel),
             "requirements.txt": File(requirements("node", "monitor")),
             **under("fleet", fleet_files),
             **login.files_with_environment("login"),
@@ -99,21 +144,11 @@ class _Services:
 
     def broker(self, port: int) -> Files:
         settings = ["ExecStart=/usr/sbin/mosquitto -c mosquitto.conf", "LimitNOFILE=16384"]
-        capabilities = "CAP_NET_BIND_SERVICE" if port < _FIRST_UNPRIVILEGED_PORT else ""
-        return self._service("broker", BROKER, settings, "mosquitto", capabilities=capabilities)
+        return self._service("broker", BROKER, settings, "mosquitto", port=port)
 
-    def _zoomq(self, role: str, label: str, command: str, *more_settings: str, extra: str = "") -> Files:
+    def _zoomq(self, label: str, command: str) -> list[str]:
         home = f"/opt/zoomq/{self.fleet}/{label}"
-        settings = [
-            f"EnvironmentFile={home}/login/env",
-            f"ExecStart={home}/venv/bin/zoomq {command}",
-            *more_settings,
-        ]
-        debian_packages = "ca-certificates python3 python3-numpy python3-venv"
-        return {
-            **self._service(role, label, settings, debian_packages, self.wheel_name, extra),
-            self.wheel_name: File(self.wheel),
-        }
+        return [f"EnvironmentFile={home}/login/env", f"ExecStart={home}/venv/bin/zoomq {command}"]
 
     def _service(
         self,
@@ -123,12 +158,18 @@ class _Services:
         debian_packages: str,
         wheel: str = "",
         extra: str = "",
-        capabilities: str = "",
+        own_key: str = "",
+        port: int | None = None,
     ) -> Files:
         unit = f"zoomq-{self.fleet}-{label}.service"
         names = {"role": role, "fleet": self.fleet, "label": label, "unit": unit}
         script = render(
-            "install.sh", **names, debian_packages=debian_packages, wheel=wheel, extra_packages=extra
+            "install.sh",
+            **names,
+            debian_packages=debian_packages,
+            wheel=wheel,
+            extra_packages=extra,
+            own_key=own_key,
         )
         definition = render(
             "unit.service",
@@ -136,9 +177,13 @@ class _Services:
             settings="\n".join(settings),
             restart="\n".join(self.restarts.unit),
             start_limit="\n".join(self.restarts.start_limit),
-            capabilities=capabilities,
+            capabilities="CAP_NET_BIND_SERVICE" if port and port < _FIRST_UNPRIVILEGED_PORT else "",
         )
-        return {unit: File(definition), "install.sh": File(script, PROGRAM)}
+        return {
+            unit: File(definition),
+            "install.sh": File(script, PROGRAM),
+            "uninstall.sh": File(render("uninstall.sh", **names), PROGRAM),
+        }
 
 
 def _broker_at(urls: str) -> Endpoint:
@@ -157,6 +202,18 @@ def _is_host(host: str) -> bool:
         return "%" not in host and not ipaddress.ip_address(host).is_unspecified
     except ValueError:
         return bool(_HOST_NAME.fullmatch(host.encode("idna")))
+
+
+def _check_dashboard(host: str, port: int) -> None:
+    """The host goes into a unit, so it must be plain."""
+    try:
+        is_plain = "%" not in str(ipaddress.ip_address(host))
+    except ValueError:
+        is_plain = host == "localhost"
+    if not port or not is_plain:
+        raise BadInput(
+            "--dashboard: give an IP address of the monitor's device and a port, like 0.0.0.0:8080"
+        )
 
 
 def _require_one_mqtt_port(broker: Endpoint) -> None:

@@ -1,5 +1,6 @@
 """A fleet as a Compose project: a container per node, the broker and the monitor."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from node_service.provision import compose_yaml
 from node_service.provision.assets import package_list
 from node_service.provision.compose_yaml import MERGE
 from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
+from node_service.provision.identities import Identities, pin_identities
 from node_service.provision.images import OPEN_PORT, Images, plan_images
 from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login
@@ -27,6 +29,8 @@ _SECURE_BROKER = Endpoint(BROKER, 8883, tls=True)
 _FLEET_PATH = f"/fleet/{FLEET_FILE}"
 _HEALTH_FILE = "/tmp/healthy"
 _WEB_PORT = 8080
+
+log = logging.getLogger("zoomq")
 
 
 @file_errors()
@@ -47,16 +51,24 @@ def write_compose(
             f"{listed(list(fleet_files.absent))}; each container mounts its own from this machine"
         )
     mounts = Mounts(output)
-    images = plan_images(output.parent, mounts.refer_to(mounts.folder), package_list(packages))
+    images = plan_images(output.parent, mounts.refer_to(mounts.folder), package_list(packages), fleet.private)
     mounts.generated |= images.files
 
     labels = label_nodes(fleet.graph.nodes)
+    identities = Identities()
     if secure:
         broker, store = _SECURE_BROKER, SecretStore(OutputFolder(mounts.folder).path)
-        broker_files, logins = secure_broker(fleet, broker, store, aliases=["localhost", "127.0.0.1"])
+        if fleet.private:
+            identities = pin_identities(fleet, store, given={})
+        pinned = identities.applied_to(fleet)
+        broker_files, logins = secure_broker(pinned, broker, store, aliases=["localhost", "127.0.0.1"])
     else:
         broker, broker_files = _OPEN_BROKER, {}
         logins = dict.fromkeys([*labels.values(), MONITOR], Login(broker, None, {}))
+    fleet_files.pin(identities.public)
+    if fleet.identities and fleet.identities != identities.public:
+        instead = "identities that are made for them" if secure else "none; --secure gives them their own"
+        log.warning("warning: [keys] is not used, since all nodes run on this machine. They have %s", instead)
 
     services = _Services(fleet, images, mounts)
     document: dict[str, object] = {
@@ -66,7 +78,9 @@ def write_compose(
             BROKER: services.broker(broker.port, broker_files),
             MONITOR: services.monitor(fleet_files.common, logins[MONITOR]),
             **{
-                label: services.node(node, label, fleet_files.of(node), logins[label])
+                label: services.node(
+                    node, label, fleet_files.of(node), identities.added_to(logins[label], node)
+                )
                 for node, label in labels.items()
             },
         },

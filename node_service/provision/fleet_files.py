@@ -4,7 +4,8 @@ import csv
 import io
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 import tomli_w
@@ -26,7 +27,7 @@ log = logging.getLogger("zoomq")
 
 
 class FleetFiles:
-    """Lays a fleet out in one folder per node. The fleet file is rewritten only if a path in it must change.
+    """Lays a fleet out in one folder per node. The fleet file is rewritten only if its paths or keys change.
 
     `includes` are further files that a Python cost opens, relative to the fleet file.
     """
@@ -37,18 +38,27 @@ class FleetFiles:
         self.absent: dict[str, str] = {}
         """Where each node whose data file is not on this machine will look for it."""
 
-        settings = fleet.model_dump(exclude_unset=True, exclude_none=True, exclude={"source"})
+        settings = fleet.model_dump(by_alias=True, exclude_unset=True, exclude_none=True, exclude={"source"})
         moved = {**settings, "problem": self._place_data(settings["problem"])}
         if fleet.network.file:
             # With the edges in the fleet file, a device needs neither the graph file nor networkx to read it.
             graph = {"nodes": fleet.graph.nodes, "edges": fleet.graph.edges}
             moved["network"] = {**_without(settings["network"], "file"), **graph}
-        content = fleet.source if fleet.source and moved == settings else tomli_w.dumps(moved).encode()
-        self.common = {FLEET_FILE: File(content)}
-        """All that the monitor needs."""
+        self._original, self._settings = settings, moved
 
         for pattern in (*cost_modules(fleet), *includes):
             self._include(pattern)
+
+    def pin(self, identities: Mapping[str, str]) -> None:
+        """Put these in the place of the fleet file's `[keys]`."""
+        self._settings = _without(self._settings, "keys") | ({"keys": identities} if identities else {})
+        vars(self).pop("common", None)
+
+    @cached_property
+    def common(self) -> Files:
+        """All that the monitor needs."""
+        source = self._fleet.source if self._settings == self._original else None
+        return {FLEET_FILE: File(source or tomli_w.dumps(self._settings).encode())}
 
     def of(self, node: str) -> Files:
         return self._own[node] | self.common

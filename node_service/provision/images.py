@@ -50,16 +50,21 @@ class Images:
         return {"image": f"zoomq-broker:{self.tag}", "pull_policy": "never", "build": build}
 
 
-def plan_images(compose_folder: Path, companion: str, extra_packages: str) -> Images:
+def plan_images(compose_folder: Path, companion: str, extra_packages: str, is_private: bool) -> Images:
     """`companion` is how the compose file refers to the folder that goes with it."""
     is_checkout = all((compose_folder / name).exists() for name in (*recipes(), "node_service"))
+    private, suffix = (("PRIVATE=true",), "-private") if is_private else ((), "")
     if is_checkout and not extra_packages:
-        return Images({}, ".", "${ZOOMQ_IMAGE_TAG:-checkout}", ())
+        return Images({}, ".", f"${{ZOOMQ_IMAGE_TAG:-checkout{suffix}}}", private)
     wheel_name, wheel = own_wheel()
     files = {**recipes(), wheel_name: File(wheel)}
-    for group in ("node", "monitor", "image"):
+    for group in ("node", "monitor", "image", "private"):
         files[f"node_service/provision/requirements/{group}.txt"] = File(requirements(group))
-    arguments = (f"PACKAGE={wheel_name}", *([f"EXTRA_PACKAGES={extra_packages}"] if extra_packages else []))
+    arguments = (
+        f"PACKAGE={wheel_name}",
+        *([f"EXTRA_PACKAGES={extra_packages}"] if extra_packages else []),
+        *private,
+    )
     # Compose builds only what is missing, so other contents must go by another tag.
-    tag = hashlib.sha256(wheel + extra_packages.encode()).hexdigest()[:12]
+    tag = hashlib.sha256(wheel + extra_packages.encode()).hexdigest()[:12] + suffix
     return Images(under("build", files), f"{companion}/build", f"${{ZOOMQ_IMAGE_TAG:-{tag}}}", arguments)

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,11 +10,16 @@ from node_service.errors import BadInput
 from node_service.mqtt.endpoint import Endpoint
 from node_service.provision.output import PUBLIC, SECRET, File, Files, under
 
-_FILES = {
+_BROKER_FILES = {
     "ZOOMQ_PASSWORD_FILE": ("password", SECRET),
     "ZOOMQ_CA_FILE": ("ca.crt", PUBLIC),
     "ZOOMQ_CERT_FILE": ("client.crt", SECRET),  # It may hold its key too.
     "ZOOMQ_KEY_FILE": ("client.key", SECRET),
+}
+_FILES = {
+    **_BROKER_FILES,
+    "ZOOMQ_IDENTITY_FILE": ("identity", SECRET),
+    "ZOOMQ_WEB_PASSWORD_FILE": ("dashboard-password", SECRET),
 }
 _SETTINGS = ("ZOOMQ_CLIENT_ID", "ZOOMQ_TLS_STRICT")
 
@@ -22,14 +28,16 @@ _SETTINGS = ("ZOOMQ_CLIENT_ID", "ZOOMQ_TLS_STRICT")
 class Login:
     broker: Endpoint
     username: str | None
-    contents: dict[str, bytes]
-    """Of each file, by the variable that names it."""
+    contents: Mapping[str, bytes | None]
+    """Of each file, by the variable that names it. None for a file that the device supplies itself."""
     settings: dict[str, str] = field(default_factory=dict)
     """Further variables, which the client gets as they are."""
 
     def files(self, folder: str) -> Files:
         named = ((*_FILES[variable], content) for variable, content in self.contents.items())
-        return under(folder, {name: File(content, mode) for name, mode, content in named})
+        return under(
+            folder, {name: File(content, mode) for name, mode, content in named if content is not None}
+        )
 
     def environment(self, folder: str) -> dict[str, str]:
         """The variables for a client that finds `files` in `folder`. They hold no secret."""
@@ -52,7 +60,7 @@ def login_from_environment(broker: Endpoint, name: str) -> Login:
     def setting(variable: str) -> str:
         return os.environ.get(variable, "").replace("{node}", name)
 
-    contents = {variable: _read(variable, path) for variable in _FILES if (path := setting(variable))}
+    contents = {variable: _read(variable, path) for variable in _BROKER_FILES if (path := setting(variable))}
     if password := os.environ.get("ZOOMQ_PASSWORD"):
         contents["ZOOMQ_PASSWORD_FILE"] = os.fsencode(password)
     username = setting("ZOOMQ_USERNAME")

@@ -7,8 +7,10 @@ import ipaddress
 from collections.abc import Mapping, Sequence
 
 from node_service.fleet.config import Fleet
+from node_service.fleet.spec import spec_of
 from node_service.limits import MAX_MESSAGE_BYTES
 from node_service.mqtt.endpoint import Endpoint
+from node_service.protocol.private.partners import hands_out_lists
 from node_service.protocol.topics import Topics
 from node_service.provision.assets import render
 from node_service.provision.labels import MONITOR, label_nodes
@@ -58,6 +60,7 @@ def secure_broker(
 def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> bytes:
     """The graph as an ACL. Mosquitto checks each message, so a subscription with wildcards gains nothing."""
     topics, graph = Topics(fleet.name), fleet.graph
+    has_key_lists = hands_out_lists(spec_of(fleet))
     read_statuses = f"topic read {topics.status('#')}"
     blocks = [
         [
@@ -67,11 +70,17 @@ def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> byt
             f"topic write {topics.call(node)}",
             *(f"topic read {topics.edge(sender, node)}" for sender in graph.predecessors[node]),
             read_statuses,
+            *(_key_list_rules(topics, node) if has_key_lists else ()),
         ]
         for node in graph.nodes
     ]
     blocks.append([f"user {monitor}", read_statuses])
     return "\n".join("\n".join(block) + "\n" for block in blocks).encode()
+
+
+def _key_list_rules(topics: Topics, node: str) -> list[str]:
+    """Any node may become the coordinator, which sends each member the keys that it needs."""
+    return [f"topic write {topics.keys(node, '+')}", f"topic read {topics.keys('+', node)}"]
 
 
 def _config(*access: str) -> bytes:

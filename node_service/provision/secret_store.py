@@ -2,11 +2,13 @@
 
 import secrets
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from node_service.errors import BadInput
 from node_service.provision.certificates import Identity, new_authority, new_server
 from node_service.provision.output import SECRET, File, write
+from node_service.runtime.identity import new_identity
 
 
 class SecretStore:
@@ -15,7 +17,17 @@ class SecretStore:
     def __init__(self, output_folder: Path) -> None:
         self._folder = output_folder / ".secrets"
         self._folder.mkdir(mode=0o700, exist_ok=True)
-        self.authority = self._identity("ca.pem", new_authority)
+
+    @cached_property
+    def authority(self) -> Identity:
+        return self._identity("ca.pem", new_authority)
+
+    def has_identity(self, label: str) -> bool:
+        return (self._folder / f"{label}.identity").exists()
+
+    def identity_file(self, label: str) -> Path:
+        """Of a node in a private fleet, as `zoomq keygen` writes it."""
+        return self._kept(f"{label}.identity", new_identity)
 
     def password(self, username: str) -> bytes:
         path = self._kept(f"{username}.password", lambda: secrets.token_urlsafe(24).encode())

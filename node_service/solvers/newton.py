@@ -14,6 +14,7 @@ from node_service.arithmetic import Vector, norm
 from node_service.consensus.agreement import Agreements, both
 from node_service.errors import Refusal
 from node_service.limits import MAX_UNKNOWNS_FOR_MATRICES
+from node_service.models.cost import Cost
 from node_service.result import Figures
 from node_service.solvers import lbfgs
 from node_service.solvers.gradient_sum import Evaluation
@@ -31,12 +32,16 @@ _MOST_STEPS_WITHOUT_GAIN = 8
 _UNKNOWNS_FOR_EACH_REUSE = 24  # a Hessian of this size weighs about as much as one more agreement
 
 
-def solve(task: Task[Settings]) -> Agreements[Solution]:
-    if not task.cost.has_hessian:
+def require_hessian(cost: Cost) -> None:
+    if not cost.has_hessian:
         raise Refusal(
             '"newton" needs costs that offer their Hessian, with at most '
             f'{MAX_UNKNOWNS_FOR_MATRICES} unknowns; use method = "lbfgs"'
         )
+
+
+def solve(task: Task[Settings]) -> Agreements[Solution]:
+    require_hessian(task.cost)
     newton, step = _Newton(task), task.resume.step if task.resume else 0
     stopping, here = newton.stopping, (yield from newton.begin())
     best, best_step = here, step
@@ -137,9 +142,12 @@ class _Newton:
         self._memory = Memory(self._dimension, hessian.inverse)
 
 
+def better_for(cost: Cost) -> Method:
+    return METHOD if cost.has_hessian and len(cost.start) <= PAYS_UP_TO else lbfgs.METHOD
+
+
 def _solve_by_the_better(task: Task[Settings]) -> Agreements[Solution]:
-    pays = task.cost.has_hessian and len(task.cost.start) <= PAYS_UP_TO
-    return (solve if pays else lbfgs.solve)(task)
+    return better_for(task.cost).solve(task)
 
 
 METHOD = Method("zoomed Newton", solve, takes_known_minimum=True)

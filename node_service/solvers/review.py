@@ -9,7 +9,7 @@ import numpy as np
 from node_service.arithmetic import EPSILON, norm
 from node_service.consensus.agreement import Agreements
 from node_service.errors import Refusal
-from node_service.models.cost import UPGRADE, Minimum
+from node_service.models.cost import UPGRADE, Cost, Minimum
 from node_service.solvers.curvature import refuse_collinear, summed_hessian
 from node_service.solvers.solver import Iterate, Method, Solution, Task
 
@@ -21,9 +21,14 @@ def minimize(method: Method, task: Task[Any]) -> Agreements[Solution]:
     return solution
 
 
+def takes_minimum(method: Method, cost: Cost) -> bool:
+    """Whether the answer that the model has found stands, so that the method does not run."""
+    return cost.minimum is not None and (method.takes_known_minimum or not cost.minimum.suits_gradients)
+
+
 def _reviewed(method: Method, task: Task[Any]) -> Agreements[Solution]:
     cost = task.cost
-    if cost.minimum and (method.takes_known_minimum or not cost.minimum.suits_gradients):
+    if cost.minimum and takes_minimum(method, cost):
         return _known(task, cost.minimum, steps=0)
     solution = yield from method.solve(task)
     if not solution.x:

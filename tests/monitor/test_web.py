@@ -1,5 +1,6 @@
 """The routes, and the picture of the graph."""
 
+import base64
 import csv
 import io
 import math
@@ -11,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from node_service.errors import BadInput
 from node_service.monitor.layout import positions
-from node_service.monitor.web import serving
+from node_service.monitor.web import password_from_environment, serving
 from node_service.result import Result
 from tests.monitor.stage import LINEAR, make_fleet
 
@@ -116,3 +117,22 @@ def test_every_node_has_a_place_of_its_own(topology, count):
     assert len(points) == count
     assert all(abs(part) <= 1 for point in points for part in point)
     assert all(math.dist(*pair) > 0.02 for pair in combinations(points, 2))
+
+
+async def test_with_a_password_no_route_answers_without_it(running, tmp_path, monkeypatch):
+    monkeypatch.setenv("ZOOMQ_WEB_PASSWORD_FILE", str(file := tmp_path / "password"))
+    with pytest.raises(BadInput, match="cannot read"):
+        password_from_environment()
+    file.write_text("\n")
+    with pytest.raises(BadInput, match="is empty"):
+        password_from_environment()
+    file.write_text("sé:same\n", encoding="utf-8")
+    right, wrong = ("Basic " + base64.b64encode(login.encode()).decode() for login in ("me:sé:same", "me:sé"))
+    async with (
+        serving(running.monitor, "127.0.0.1", 0, password_from_environment()) as url,
+        aiohttp.ClientSession(url) as client,
+    ):
+        for path in ("/", "/state.json", "/metrics", "/static/main.js"):
+            for login, status in ((right, 200), (wrong, 401), ("Basic é", 401), ("", 401)):
+                async with client.get(path, headers={"Authorization": login}) as response:
+                    assert response.status == status

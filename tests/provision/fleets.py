@@ -15,12 +15,14 @@ class Regression:
     solution: np.ndarray
 
 
-def write_fleet(folder, nodes=("a", "b", "c"), problem='model = "quadratic"', name="site", network=None):
+def write_fleet(
+    folder, nodes=("a", "b", "c"), problem='model = "quadratic"', name="site", network=None, private=False
+):
     """A one-way ring, unless `network` says otherwise."""
     network = network or f'nodes = {json.dumps(nodes)}\ntopology = "ring"'
-    path = folder / "site.toml"
+    path, top = folder / "site.toml", "private = true\n" * private
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(f'# Kept by hand.\nname = "{name}"\n[network]\n{network}\n[problem]\n{problem}\n')
+    path.write_text(f'# Kept by hand.\nname = "{name}"\n{top}[network]\n{network}\n[problem]\n{problem}\n')
     return path
 
 

@@ -216,7 +216,7 @@ def test_the_wheel_installs_and_holds_the_running_code(bundle, site, tmp_path):
 
 
 def test_the_pins_lie_within_the_projects_own_ranges():
-    lines = requirements("node", "monitor", "image").decode().splitlines()
+    lines = requirements("node", "monitor", "image", "private").decode().splitlines()
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
     ranges = {each.name: each.specifier for each in map(Requirement, requires("zoomq")) if each.name in pins}
     assert {"aiomqtt", "numpy", "pydantic"} <= ranges.keys()
@@ -225,5 +225,17 @@ def test_the_pins_lie_within_the_projects_own_ranges():
 
 def test_the_scripts_pass_shellcheck(bundle, site):
     bundle(packages=("scipy>=1.10", "pandas[parquet]"))
-    scripts = [*site.glob("*/install.sh"), ROOT / ".ci" / "docker", ROOT / "deploy" / "base-image"]
+    scripts = [*site.glob("*/*install.sh"), ROOT / ".ci" / "docker", ROOT / "deploy" / "base-image"]
     assert output_of(require(shutil.which("shellcheck"), "ShellCheck"), *scripts) == ""
+
+
+def test_a_dashboard_on_the_network_has_a_password_that_is_kept(bundle, site):
+    files = bundle(dashboard=("::", 8081))
+    assert b"--web [::]:8081\n" in files["monitor/zoomq-site-monitor.service"]
+    password = site / "monitor" / login_of(site / "monitor")["ZOOMQ_WEB_PASSWORD_FILE"]
+    assert stat.S_IMODE(password.stat().st_mode) == 0o600
+    assert password.read_bytes() != files["monitor/login/password"]
+    assert bundle(dashboard=("::", 8081)) == files
+    for address in [("my pi", 80), ("fe80::1%eth0", 80), ("0.0.0.0", 0)]:
+        with pytest.raises(BadInput, match="--dashboard: give an IP address"):
+            bundle(dashboard=address)

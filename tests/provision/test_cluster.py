@@ -61,17 +61,18 @@ def test_a_fresh_clone_runs_the_papers_experiment_through_a_crash_and_a_lost_lin
         project.wait_for(lambda state: is_running(state) and state["step"] >= 1, "a second run")
 
 
-def test_compose_1_29_runs_a_secure_fleet_from_an_installed_wheel_and_again_on_new_data(
+def test_compose_1_29_runs_a_secure_private_fleet_from_an_installed_wheel_and_again_on_new_data(
     tmp_path, installed_zoomq
 ):
-    fit = write_regression(tmp_path)
+    fit = write_regression(tmp_path, private=True)
     installed_zoomq("compose", fit.path.name, "--secure", "-o", "docker-compose.yml", cwd=tmp_path)
     with Project(tmp_path, COMPOSE_V1) as project:
         for run in (1, 2):
-            fit = write_regression(tmp_path, seed=run)
+            fit = write_regression(tmp_path, seed=run, private=True)
             project("up", "--detach")
             answers = [result["x"] for result in project.finish("abc")]
             project.wait_for(lambda state, run=run: state["runs"] == run, "the monitor")
             answers.append(project.wait_for(lambda state: state["result"] and state["x"], "the monitor"))
             assert answers == [pytest.approx(fit.solution, abs=1e-5)] * 4
         assert "connected to mqtts://" in project("logs", "a")
+        assert "ZOOMQ_IDENTITY_FILE=/login/identity" in project.containers()["a"]["Config"]["Env"]

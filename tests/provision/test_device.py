@@ -1,5 +1,6 @@
 """A bundle, made by an installed wheel, on a clean Debian container that then boots systemd."""
 
+import base64
 import json
 
 import pytest
@@ -36,10 +37,10 @@ class Device:
         wait_until(lambda: self.succeeds(f"test -e {path}"), f"{node}'s answer")
         return json.loads(self(f"cat {path}"))["x"]
 
-    def dashboard(self, path):
-        fetch = (
-            f"import urllib.request as web; print(web.urlopen('http://127.0.0.1:8080{path}').read().decode())"
-        )
+    def dashboard(self, path, port=8080, password=""):
+        login = {"Authorization": "Basic " + base64.b64encode(f"me:{password}".encode()).decode()}
+        request = f"web.Request('http://127.0.0.1:{port}{path}', headers={login})"
+        fetch = f"import urllib.request as web; print(web.urlopen({request}).read().decode())"
         return json.loads(self(f'no_proxy=127.0.0.1 python3 -c "{fetch}" 2>/dev/null || echo {{}}'))
 
     def property(self, label, name):
@@ -55,8 +56,10 @@ def fit(tmp_path_factory):
 def bundle(fit, installed_zoomq):
     """Bundles the fleet file as it is now, and copies the folders to the device."""
 
-    def write(device):
-        installed_zoomq("bundle", fit.path, "--broker", "localhost:443", "-o", "site", cwd=fit.path.parent)
+    def write(device, *options):
+        installed_zoomq(
+            "bundle", fit.path, "--broker", "localhost:443", "-o", "site", *options, cwd=fit.path.parent
+        )
         docker("cp", f"{fit.path.with_name('site')}/.", f"{device.id}:/site")
 
     return write
@@ -191,3 +194,47 @@ def test_a_standing_fleet_takes_in_a_device_and_outlasts_whatever_ends_its_servi
     device("systemctl kill -s TERM zoomq-site-b zoomq-site-broker zoomq-site-monitor")
     wait_until(lambda: {device.property(label, "NRestarts") for label in labels} == {"1"}, "the restarts")
     wait_until(lambda: device.dashboard("/state.json").get("runs", 0) > 1, "more refits")
+
+
+def test_a_fleet_turns_private_with_a_site_that_keeps_its_own_identity(device, fit, bundle, installed_zoomq):
+    folder = fit.path.parent
+    key = installed_zoomq("keygen", "-o", "c.pem", cwd=folder).split()[-1]
+    docker("cp", folder / "c.pem", f"{device.id}:/root/c.pem")
+    private = write_regression(folder, seed=7, private=True)
+    fit.path.write_text(fit.path.read_text() + f'[service]\nrefit_every = 2\n[keys]\nc = "{key}"\n')
+    bundle(device, "--dashboard", "0.0.0.0:80")
+
+    assert "--identity FILE" in device("! sh /site/c/install.sh 2>&1")
+    assert "is not the identity" in device("! sh /site/c/install.sh --identity /site/a/login/identity 2>&1")
+    device("cd /root; sh /site/c/install.sh --identity c.pem; rm c.pem")
+    device("for folder in broker a b c monitor; do sh /site/$folder/install.sh; done")
+    password, expected = (
+        device("cat /site/monitor/login/dashboard-password"),
+        pytest.approx(private.solution, abs=1e-5),
+    )
+    wait_until(lambda: device.dashboard("/result.json", 80, password).get("x") == expected, "the answer")
+    assert device.dashboard("/result.json", 80, "wrong") == {}
+    assert (
+        device("stat -c '%a %U' /opt/zoomq/site/[abc]/login/identity").splitlines() == ["600 zoomq-node"] * 3
+    )
+    assert not device.succeeds("command -v cc")
+
+
+def test_uninstalling_stops_a_service_and_keeps_what_only_the_device_has(device):
+    process, home = device.property("c", "MainPID"), "/opt/zoomq/site/c"
+    said = device(f"sh {home}/uninstall.sh")
+    assert not device.succeeds(f"test -d /proc/{process}")
+    assert device(f"cd {home}; ls . login").split() == [
+        ".:",
+        "checksums",
+        "fleet",
+        "login",
+        "login:",
+        "identity",
+    ]
+    assert {f"{home}/fleet", f"{home}/login/identity", "/var/lib/zoomq/site/c"} <= set(said.split())
+
+    device("for folder in a b c monitor broker; do sh /site/$folder/uninstall.sh; done")
+    assert device("find /etc/systemd/system -name 'zoomq-*'; systemctl list-units -q --all 'zoomq-*'") == ""
+    assert not device.succeeds("test -e /opt/zoomq/site/broker")
+    device("test -s /opt/zoomq/site/a/fleet/data/a.csv; test -s /var/lib/zoomq/site/a/result.json")

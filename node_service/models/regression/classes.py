@@ -44,6 +44,15 @@ def agree_on_classes(
     return Classes(labels, [])
 
 
+def evident_classes(holdings: Sequence[Sequence[str]]) -> list[str]:
+    """The classes of tables that are all at hand, in order. Empty where a fit would refuse or doubt them."""
+    found = {label_key(label): label.strip() for own in reversed(holdings) for label in own}
+    groups = _linked([], ({label_key(label) for label in own} for own in holdings if len(own) > 1))
+    return (
+        [found[key] for key in _sorted(found)] if 2 <= len(found) <= MAX_CLASSES and len(groups) < 2 else []
+    )
+
+
 def _confirm(own: Sequence[str], given: Sequence[object], membership: Membership) -> Agreements[list[str]]:
     classes = [str(label).lower() if isinstance(label, bool) else str(label) for label in given]
     keys = {label_key(label) for label in own}

@@ -8,7 +8,8 @@ const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "do
 export function showFleet(fleet) {
   setText("fleet-name", fleet.name);
   setText("no-steps", fleet.telemetry ? "No steps have been reported yet." : "The fleet file turns telemetry off.");
-  setText("fleet-facts", [counted(fleet.nodes.length, "node"), `${fleet.model} model`, fleet.solver].join(" · "));
+  const privacy = fleet.private ? "Private" : "Not private";
+  setText("fleet-facts", [privacy, counted(fleet.nodes.length, "node"), `${fleet.model} model`, fleet.solver].join(" · "));
 }
 
 export function showOverview(state) {

@@ -56,7 +56,8 @@ export function showCoefficients(state) {
   ];
   setText("x-title", answer ? (answer.is_current ? "Answer" : "Last answer") : "Coefficients");
   setText("x-caption", remarks.filter(Boolean).join("; "));
-  setText("no-x", answer ? "Too long to reach the monitor. Each node has it in its result.json." : "None yet.");
+  const none = state.is_private ? "A private fleet publishes x only once it is the answer." : "None yet.";
+  setText("no-x", answer ? "Too long to reach the monitor. Each node has it in its result.json." : none);
   byId("no-x").hidden = x.length > 0;
 
   // An intercept is in other units than the rest, and would often dwarf them.

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Installs this folder as a service on Debian or Raspberry Pi OS, release 12 or newer:  sudo sh install.sh
 # Run it again at any time. It does only what is left to do, and keeps what was edited on the device.
+# A site that has made its own identity adds:  --identity FILE
 set -euf
 umask 022
 PATH=$PATH:/usr/sbin:/sbin
@@ -11,6 +12,8 @@ unit='{{unit}}'
 debian_packages='{{debian_packages}}'
 wheel='{{wheel}}'
 extra_packages='{{extra_packages}}'
+# The public half of the node's identity, if the site has the private half and the bundle does not.
+own_key='{{own_key}}'
 
 fail() {
     echo "error: $*" >&2
@@ -37,7 +40,7 @@ install_debian_packages() {
     case $missing in *mosquitto*) systemctl disable --now mosquitto.service 2>/dev/null || true ;; esac
 }
 
-# numpy comes from apt and all else as wheels, so nothing is compiled.
+# numpy and cryptography come from apt and all else as wheels, so nothing is compiled.
 pip_install() {
     "$home/venv/bin/python" -m pip install --quiet --no-cache-dir --only-binary :all: "$@"
 }
@@ -62,8 +65,8 @@ install_zoomq() {
 install_files() {
     touch "$home/checksums"
     chmod 600 "$home/checksums"
-    find . -type f ! -path ./install.sh ! -path "./$unit" ! -name '*.whl' ! -path ./requirements.txt \
-        ! -path '*/__pycache__/*' | sort | while IFS= read -r file; do
+    find . -type f ! -path ./install.sh ! -path ./uninstall.sh ! -path "./$unit" ! -name '*.whl' \
+        ! -path ./requirements.txt ! -path '*/__pycache__/*' | sort | while IFS= read -r file; do
         if [ -e "$home/$file" ]; then
             is_recorded "$file" && continue
             (cd "$home" && is_recorded "$file") || cp -p --backup=numbered "$home/$file" "$home/$file.bak"
@@ -74,11 +77,39 @@ install_files() {
         mkdir -p "$(dirname "$home/$file")"
         mv "$home/draft" "$home/$file"
     done
+    install -C -m 755 uninstall.sh "$home/uninstall.sh"
     find . -type f -exec sha256sum {} + >"$home/checksums"
 }
 
 is_recorded() {
     grep -qxF "$(sha256sum "$1")" "$home/checksums"
+}
+
+is_own_identity() {
+    [ -f "$1" ] &&
+        [ "$(openssl pkey -in "$1" -passin pass: -pubout -outform DER 2>/dev/null | tail -c 32 | base64)" = "$own_key" ]
+}
+
+# The file that was named, or else the one that is installed, or else the one that the user types.
+find_own_identity() {
+    if [ -z "$identity" ] && is_own_identity "$home/login/identity"; then
+        identity=$home/login/identity
+    elif [ -z "$identity" ] && [ -t 0 ]; then
+        printf 'The path of the identity that this site made with zoomq keygen: '
+        IFS= read -r identity || true
+    fi
+    [ -n "$identity" ] || fail "this site has made its own identity; run: sudo sh $0 --identity FILE"
+    case $identity in /*) ;; *) identity=$called_from/$identity ;; esac
+    [ -f "$identity" ] || fail "there is no file $identity"
+    is_own_identity "$identity" ||
+        fail "$identity is not the identity that the fleet file lists for this node, whose public half is $own_key"
+}
+
+install_own_identity() {
+    if ! cmp -s "$identity" "$home/login/identity"; then
+        note_change
+        install -D --backup=numbered -m 600 -o "$user" -g "$user" "$identity" "$home/login/identity"
+    fi
 }
 
 install_unit() {
@@ -107,6 +138,14 @@ start_unit() {
     rm -f "$home/changed"
 }
 
+identity=
+called_from=$PWD
+if [ $# = 2 ] && [ "$1" = --identity ]; then
+    identity=$2
+    [ -n "$own_key" ] || fail "this folder takes no --identity; list the node's public half under [keys], and bundle again"
+elif [ $# != 0 ]; then
+    fail "usage: sudo sh $0 [--identity FILE]; to remove the service, run uninstall.sh"
+fi
 [ "$(id -u)" = 0 ] || fail "this needs root; run: sudo sh $0"
 command -v apt-get >/dev/null || fail "this script needs apt; on other systems, do what it does by hand"
 cd -- "$(dirname -- "$0")"
@@ -114,9 +153,11 @@ cd -- "$(dirname -- "$0")"
 [ "$(pwd -P)" != "$home" ] || fail "$home is where the service will live; copy this folder elsewhere"
 
 install_debian_packages
+[ -z "$own_key" ] || find_own_identity
 id "$user" >/dev/null 2>&1 || useradd --system --user-group --home-dir /nonexistent --shell /usr/sbin/nologin "$user"
 mkdir -p "$home"
 [ -z "$wheel" ] || install_zoomq
 install_files
+[ -z "$own_key" ] || install_own_identity
 install_unit
 start_unit

@@ -1,0 +1,136 @@
+"""What `init` drafts for a private fleet, and what `check` says of one."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from node_service import BadInput, load, simulate
+from node_service.cli.main import zoomq
+from tests.support import Mosquitto
+
+LIMITS = [
+    "no [keys]",
+    "with evict_after",
+    "with refit_every",
+    "of three nodes",
+    "half of the members",
+    "without problem.classes",
+    "trial prices",
+    "for a column",
+    "for a class",
+    "in all, fewer",
+    "single rows of a node",
+]
+LINEAR = 'model = "linear"\ndata = "{node}.csv"\ntarget = "y"\nl2 = 0.1\n'
+LOGISTIC = LINEAR.replace("linear", "logistic")
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    return lambda line: CliRunner().invoke(zoomq, line.split(), catch_exceptions=False).output + caplog.text
+
+
+def write_tables(labels=("01",) * 4, rows=12, v_on="abcd"):
+    random = np.random.default_rng(1)
+    for node, own in zip("abcd", labels, strict=True):
+        values = random.normal(size=(rows, 2)) * [1, node in v_on]
+        lines = [f"{u},{v},{own[at % len(own)]}\n" for at, (u, v) in enumerate(values)]
+        Path(f"{node}.csv").write_text("u,v,y\n" + "".join(lines))
+
+
+def write_fleet(problem, nodes='["a", "b", "c", "d"]', private="true"):
+    Path("f.toml").write_text(f"private = {private}\n[network]\nnodes = {nodes}\n[problem]\n{problem}")
+
+
+@pytest.mark.parametrize(
+    ("problem", "nodes", "tables", "limits"),
+    [
+        (LINEAR, None, {}, []),
+        (LINEAR, '["a", "b", "c"]', {}, ["of three nodes"]),
+        ('model = "quadratic"', 64, {}, []),
+        ('model = "quadratic"', 65, {}, ["half of the members"]),
+        (LINEAR + "[service]\nrefit_every = 9", None, {}, ["with refit_every"]),
+        (LINEAR + "[service]\nevict_after = 9", None, {}, ["with evict_after"]),
+        (
+            LINEAR + "[service]\nevict_after = 9",
+            None,
+            {"rows": 8},
+            ["with evict_after", "single rows of a node"],
+        ),
+        (LINEAR, None, {"rows": 2}, ["in all, fewer"]),
+        (LINEAR, None, {"v_on": "bc"}, []),
+        (LINEAR, None, {"v_on": "c"}, ["for a column"]),
+        (LOGISTIC, None, {}, ["without problem.classes"]),
+        (LOGISTIC + "classes = [0, 1, 2]", None, {"labels": ["01", "012", "01", "0"]}, ["for a class"]),
+    ],
+)
+def test_check_warns_of_just_the_limits_that_apply(command, problem, nodes, tables, limits):
+    write_tables(**tables)
+    write_fleet(problem, *[nodes] * bool(nodes))
+    said = command("check f.toml")
+    assert "Privacy    private" in said
+    assert [limit for limit in LIMITS if limit in said] == ["no [keys]", *limits]
+
+
+def test_check_knows_of_pinned_keys_and_of_a_dispatch(command):
+    Path("sites.csv").write_text((Path(__file__).parents[2] / "examples/dispatch/sites.csv").read_text())
+    keys = "".join(f'{node} = "{command(f"keygen -o {node}").split()[-1]}"\n' for node in "abcd")
+    write_fleet(f'model = "dispatch"\ndata = "sites.csv"\n[keys]\n{keys}')
+    said = command("check f.toml")
+    assert "the dispatch model's own search" in said
+    assert [limit for limit in LIMITS if limit in said] == ["trial prices"]
+
+
+@pytest.mark.parametrize(
+    ("private", "dimension", "method"),
+    [("true", 64, "Newton"), ("true", 65, "L-BFGS"), ("false", 2, "L-BFGS")],
+)
+def test_check_names_the_method_that_will_run(command, private, dimension, method):
+    write_fleet(f'model = "quadratic"\ncenters = {[[1] * dimension] * 4}', private=private)
+    said = command("check f.toml")
+    assert [name for name in ("Newton", "L-BFGS") if name in said] == [method]
+    assert ("not private" in said) == (private == "false") == ("warning" not in said)
+
+
+def test_check_refuses_newton_where_the_nodes_would(command):
+    write_fleet(f'model = "quadratic"\ncenters = {[[1] * 401] * 4}\n[solver]\nmethod = "newton"')
+    assert simulate(load("f.toml")).status == "bad_input"
+    with pytest.raises(BadInput, match="offer their Hessian"):
+        command("check f.toml")
+
+
+def test_check_finds_a_broker_that_denies_a_large_fleet_its_keys_topic(command, tmp_path):
+    write_fleet('model = "quadratic"', nodes=65)
+    acl = tmp_path / "acl"
+    acl.write_text("topic fleet/status/#\ntopic fleet/e/#\n")
+    with Mosquitto(tmp_path, settings := f"allow_anonymous true\nacl_file {acl}") as broker:
+        with pytest.raises(BadInput, match="nothing on fleet/keys/n01/n01"):
+            command(f"check f.toml --broker {broker.url}")
+        acl.write_text(acl.read_text() + "topic fleet/keys/#\n")
+        broker.restart(settings)
+        assert "No faults found" in command(f"check f.toml --broker {broker.url}")
+
+
+@pytest.mark.parametrize("nodes", [2, 3])
+def test_init_makes_three_nodes_or_more_private(command, nodes):
+    command(f"init --nodes {nodes}")
+    assert load("fleet.toml").private == (nodes == 3)
+    assert simulate(load("fleet.toml")).status == "converged"
+
+
+@pytest.mark.parametrize(
+    ("labels", "classes"),
+    [
+        (["10"] * 4, [0, 1]),
+        ([["oak", "elm"], ["Elm"], ["oak", "ash"], ["elm"]], ["ash", "elm", "oak"]),
+        ([["yes", "no"], ["yes", "no"], ["ja", "nein"], ["ja", "nein"]], None),  # a fit warns of these
+    ],
+)
+def test_init_lists_the_classes_of_all_tables(command, labels, classes):
+    write_tables(labels)
+    command("init a.csv b.csv c.csv d.csv")
+    assert load("fleet.toml").problem.classes == classes
+    assert simulate(load("fleet.toml")).status == "converged"
