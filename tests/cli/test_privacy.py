@@ -97,7 +97,8 @@ def test_check_names_the_method_that_will_run(command, private, dimension, metho
 
 def test_check_refuses_newton_where_the_nodes_would(command):
     write_fleet(f'model = "quadratic"\ncenters = {[[1] * 401] * 4}\n[solver]\nmethod = "newton"')
-    assert simulate(load("f.toml")).status == "bad_input"
+    with pytest.raises(BadInput, match="offer their Hessian"):
+        simulate(load("f.toml"))
     with pytest.raises(BadInput, match="offer their Hessian"):
         command("check f.toml")
 

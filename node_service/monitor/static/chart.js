@@ -22,7 +22,7 @@ export function drawChart({ history }) {
     {
       ...series(history, "delta", "Δ"),
       yaxis: "y2",
-      mode: "lines",
+      mode: history.length < 2 ? "markers" : "lines",
       line: { color: color("quiet"), width: 1.8, shape: "hv" },
       showlegend: false,
     },
@@ -76,6 +76,9 @@ function layout(history, curves) {
   const powers = { exponentformat: "power", minexponent: 1, tickfont: { size: 10 } };
   const logAxis = { ...axis, ...powers, type: "log", ticklabelstandoff: 6 };
   const legend = { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" };
+  // A private fleet may publish no error until the end, and a dispatch has no level. The other then fills the chart.
+  const hasLevels = levels.some((level) => level > 0);
+  const [errorDomain, levelDomain] = [[hasLevels ? 0.3 : 0, 1], [0, curves.length ? 0.22 : 1]];
   const steps = history.at(-1).step - history[0].step;
   return {
     margin: { l: 52, r: 6, t: 6, b: 36 },
@@ -87,8 +90,14 @@ function layout(history, curves) {
     hovermode: "x unified",
     hoverlabel: { bgcolor: color("card"), bordercolor: color("line"), font: { color: color("text") } },
     xaxis: { ...axis, anchor: "y2", title: { text: "step k", standoff: 6 }, dtick: steps < 8 ? 1 : undefined },
-    yaxis: { ...logAxis, ...decades(errors, 7), domain: [0.3, 1], title: { text: "error", standoff: 6 } },
-    yaxis2: { ...logAxis, ...decades(levels, 3), domain: [0, 0.22], title: { text: "Δ", standoff: 6 } },
+    yaxis: {
+      ...logAxis, ...decades(errors, 7),
+      domain: errorDomain, visible: curves.length > 0, title: { text: "error", standoff: 6 },
+    },
+    yaxis2: {
+      ...logAxis, ...decades(levels, curves.length ? 3 : 7),
+      domain: levelDomain, visible: hasLevels, title: { text: "Δ", standoff: 6 },
+    },
     shapes: regroupingLines(history),
   };
 }

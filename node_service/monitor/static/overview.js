@@ -58,7 +58,7 @@ function figures(state) {
   return [
     ["Step", whole(state.step), regroupings ? `regrouped ${counted(regroupings, "time")}` : "as last reported"],
     errorFigure(state),
-    ["Quantization level Δ", scientific(state.delta), state.delta ? counted(state.zooms, "zoom") : "not reported"],
+    ["Quantization level Δ", scientific(state.delta || null), state.delta ? counted(state.zooms, "zoom") : "not reported"],
     ["Nodes", `${present} of ${state.nodes.length}`, missing ? `${missing} not taking part` : "all taking part"],
     ["Payload", bytes(state.traffic.payload_bytes), `in ${counted(state.traffic.messages, "message")}`],
   ];
