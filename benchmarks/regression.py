@@ -36,6 +36,13 @@ class Regression:
         loss_gradient = self.features.T @ (prediction - self.target[:, None]) / self.rows
         return self.weight * (loss_gradient + self.l2 * x)
 
+    def hessian(self, x: Array) -> Array:
+        """At one point."""
+        weighted = self.features
+        if self.model == "logistic":
+            weighted = weighted * (1 - np.tanh(self.features @ x / 2) ** 2)[:, None] / 4
+        return self.weight * (self.features.T @ weighted / self.rows + self.l2 * np.eye(self.unknowns))
+
     def split(self, nodes: int) -> list[Self]:
         """Equal consecutive blocks of rows, weighted so that their costs add up to this one."""
         return [

@@ -5,9 +5,11 @@ import time
 import numpy as np
 
 from benchmarks.namespace import wire_bytes
+from benchmarks.peers.newton import Plan
 from benchmarks.peers.tuning import Tuning, mixing_weights
 from benchmarks.processes import (
     ROOT,
+    Command,
     Process,
     Report,
     merged,
@@ -36,21 +38,33 @@ _OPEN_MPI = {
 
 
 def flower(workload: Workload, tuning: Tuning) -> Trial:
-    address = f"127.0.0.1:{_FLOWER_PORT}"
-    settings = (address, workload.nodes, workload.pooled.unknowns, tuning.rounds, tuning.momentum)
-    serve = probed("benchmarks.peers.flower_server", *settings, python=_FLOWER_PYTHON)
+    return _flower(workload, "flower", tuning.rounds, (tuning.rounds, tuning.momentum), tuning.step)
+
+
+def flower_newton(workload: Workload, plan: Plan) -> Trial:
+    return _flower(workload, "flower_newton", plan.rounds, (plan.encode(),), plan.encode())
+
+
+def flower_secagg(workload: Workload, plan: Plan) -> Trial:
+    return _flower(workload, "flower_secagg", plan.rounds, (plan.encode(),), plan.encode())
+
+
+def _flower(workload: Workload, kind: str, rounds: int, for_server: Command, for_clients: object) -> Trial:
+    """Runs the modules `kind`_server and `kind`_client."""
+    address, module = f"127.0.0.1:{_FLOWER_PORT}", f"benchmarks.peers.{kind}"
+    settings = (address, workload.nodes, workload.pooled.unknowns, *for_server)
+    serve = probed(f"{module}_server", *settings, python=_FLOWER_PYTHON)
     with scratch_folder() as folder, Process(serve, **_QUIET_FLOWER) as server:
         files = [share.save(folder / f"{rank}.npz") for rank, share in enumerate(workload.shares)]
         commands = [
-            probed("benchmarks.peers.flower_client", address, file, tuning.step, python=_FLOWER_PYTHON)
-            for file in files
+            probed(f"{module}_client", address, file, for_clients, python=_FLOWER_PYTHON) for file in files
         ]
         wait_for_port(_FLOWER_PORT)
         bytes_before, launched_at = wire_bytes(), time.monotonic()
         with started(commands, **_QUIET_FLOWER) as clients:
             answer, *own = reports([server, *clients])
     nodes = [answer | report for report in own]  # the memory is the client's, not the server's
-    return _trial(workload, tuning, nodes, wire_bytes() - bytes_before, launched_at)
+    return _trial(workload, rounds, nodes, wire_bytes() - bytes_before, launched_at)
 
 
 def disropt(workload: Workload, tuning: Tuning) -> Trial:
@@ -66,14 +80,14 @@ def disropt(workload: Workload, tuning: Tuning) -> Trial:
         with Process([*mpirun, "--output-filename", f"{folder}/out:nocopy", *agent], **_OPEN_MPI) as job:
             job.report()
         nodes = [merged(output.read_text()) for output in folder.glob("out/*/rank.*/stdout")]
-    return _trial(workload, tuning, nodes, wire_bytes() - bytes_before, launched_at)
+    return _trial(workload, tuning.rounds, nodes, wire_bytes() - bytes_before, launched_at)
 
 
-def _trial(workload: Workload, tuning: Tuning, nodes: list[Report], sent: int, launched_at: float) -> Trial:
+def _trial(workload: Workload, rounds: int, nodes: list[Report], sent: int, launched_at: float) -> Trial:
     if len(nodes) != workload.nodes:
         raise RuntimeError(f"only {len(nodes)} of {workload.nodes} nodes reported")
     return Trial(
-        rounds=tuning.rounds,
+        rounds=rounds,
         messages=sum(report["messages"] for report in nodes),
         wire_bytes=sent,
         solve_s=max(report["seconds"] for report in nodes),
