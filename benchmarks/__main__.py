@@ -8,15 +8,25 @@ from functools import partial
 import click
 
 from benchmarks import machine, namespace, results, workloads
-from benchmarks.parts import cluster, many_nodes, many_unknowns, message_rate, reading, side_by_side, start_up
+from benchmarks.parts import (
+    cluster,
+    crossover,
+    many_nodes,
+    many_unknowns,
+    message_rate,
+    reading,
+    side_by_side,
+    start_up,
+)
 from benchmarks.processes import ROOT
-from benchmarks.report import Section
 from benchmarks.results import Record
 
 _MANUAL = ROOT / "docs/benchmarks.md"
-_PARTS: dict[str, Callable[[], Section]] = {
+_PARTS: dict[str, Callable[[], str]] = {
     "ridge": partial(side_by_side.measure, workloads.ridge),
     "logistic": partial(side_by_side.measure, workloads.logistic),
+    "slow": side_by_side.measure_slow,
+    "crossover": crossover.measure,
     "startup": start_up.measure,
     "rate": message_rate.measure,
     "nodes": many_nodes.measure,
@@ -35,8 +45,6 @@ def main(parts: tuple[str, ...], publish: bool) -> None:
         return
     namespace.enter()
     records = {part: _measure(part) for part in parts or _PARTS}
-    rows = [row for record in records.values() if record for row in record.target_rows]
-    click.echo(f"## targets\n\n{results.targets_table(rows)}")
     if failed := [f"bench-{part}" for part, record in records.items() if not record]:
         raise click.ClickException(f"not every part has a result; repeat with `make {' '.join(failed)}`")
 

@@ -8,7 +8,8 @@ from benchmarks.mosquitto import URL, Mosquitto
 from benchmarks.namespace import wire_bytes
 from benchmarks.processes import Command, Process, probed, reports, started
 from benchmarks.trial import Trial
-from node_service import load
+from node_service import load, simulate
+from node_service.consensus.tree import Tree
 from node_service.protocol.messages import Call
 from node_service.protocol.topics import Topics
 from node_service.result import Result
@@ -28,6 +29,15 @@ def node_command(fleet_file: Path, name: str) -> Command:
 def answers(*results: Result) -> list[list[float]]:
     """The x that each node itself ended with."""
     return [own["x"] for result in results for own in result.nodes.values()]
+
+
+def agreements(fleet_file: Path) -> int:
+    """Over trees, with the set-up. The simulator takes the same steps as a real run, and resends nothing."""
+    fleet = load(fleet_file)
+    count, rest = divmod(simulate(fleet).traffic.messages, Tree.messages(fleet.graph))
+    if rest:
+        raise RuntimeError(f"{rest} messages belong to no agreement, so the agreements cannot be counted")
+    return count
 
 
 def process_per_node(

@@ -12,15 +12,17 @@ import psutil
 _QUIET_PERCENT = 25
 
 
-def description() -> str:
+def hardware() -> str:
     named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    processor = named[1] if named else platform.machine()
+    return f"{named[1] if named else platform.machine()}, {psutil.cpu_count()} cores"
+
+
+def software() -> str:
     # Its help is the only place where Mosquitto gives its version, and it ends with an error status.
     broker = subprocess.run(["mosquitto", "-h"], capture_output=True, text=True).stdout.split()[2]
     loop = f"uvloop {version('uvloop')}" if find_spec("uvloop") else "asyncio's own event loop"
     return (
-        f"{processor}, {psutil.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB, "
-        f"{platform.freedesktop_os_release()['PRETTY_NAME']}.\n"
+        f"{platform.freedesktop_os_release()['PRETTY_NAME']}, "
         f"Python {platform.python_version()} with {loop}, Mosquitto {broker}, "
         f"aiomqtt {version('aiomqtt')}, numpy {version('numpy')}."
     )

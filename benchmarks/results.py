@@ -8,7 +8,6 @@ from typing import Self
 
 from benchmarks import machine
 from benchmarks.processes import ROOT
-from benchmarks.report import Section, row, table
 
 _FOLDER = ROOT / "build/bench"
 _BUSY = "*The machine was busy with other work, so these times are too long and their ratios unreliable.*"
@@ -18,26 +17,13 @@ _BUSY = "*The machine was busy with other work, so these times are too long and 
 class Record:
     part: str
     markdown: str
-    target_rows: list[str]
-    machine: str
+    software: str
 
     @classmethod
-    def of(cls, part: str, section: Section, was_busy: bool) -> Self:
-        caveat = " (busy machine)" if was_busy else ""
-        rows = [
-            row(
-                (
-                    f"`{part}`",
-                    target.what,
-                    target.goal,
-                    target.measured + caveat,
-                    "yes" if target.met else "**no**",
-                )
-            )
-            for target in section.targets
-        ]
-        markdown = f"{_BUSY}\n\n{section.markdown}" if was_busy else section.markdown
-        return cls(part, markdown, rows, machine.description())
+    def of(cls, part: str, tables: str, was_busy: bool) -> Self:
+        # Parts are renewed one at a time, so each names its own hardware.
+        paragraphs = [_BUSY] * was_busy + [tables, f"Measured on: {machine.hardware()}."]
+        return cls(part, "\n\n".join(paragraphs), machine.software())
 
     @classmethod
     def latest(cls, part: str) -> Self | None:
@@ -53,21 +39,12 @@ def forget(part: str) -> None:
     (_FOLDER / f"{part}.json").unlink(missing_ok=True)
 
 
-def targets_table(rows: Sequence[str]) -> str:
-    return "\n".join([table(("part", "what", "target", "measured", "met"), [], text_columns=5), *rows])
-
-
 def published(page: str, parts: Sequence[str]) -> str:
     """`page` with the latest figures. A part that has no result keeps those that it has there."""
-    target_rows = []
     for part in parts:
         if record := Record.latest(part):
-            page = _with_block(_with_block(page, part, record.markdown), "machine", record.machine)
-            target_rows += record.target_rows
-        else:
-            lines = _block(page, "targets")[1].splitlines()
-            target_rows += [line for line in lines if line.startswith(f"| `{part}` |")]
-    return _with_block(page, "targets", targets_table(target_rows))
+            page = _with_block(_with_block(page, part, record.markdown), "software", record.software)
+    return page
 
 
 def _block(page: str, name: str) -> re.Match[str]:

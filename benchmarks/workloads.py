@@ -44,14 +44,14 @@ class Workload:
             )
         return oracle.fit(cost.features, cost.target).coef_.ravel()
 
-    def write_fleet(self, folder: Path, **solver: Any) -> Path:
+    def write_fleet(self, folder: Path, private: bool = False, **solver: Any) -> Path:
         """A fleet file, with a CSV file for each node."""
         header = ",".join([*(f"x{column}" for column in range(self.pooled.unknowns)), "y"])
         for name, share in zip(node_names(self.nodes), self.shares, strict=True):
             rows = np.column_stack([share.features, share.target])
             np.savetxt(folder / f"{name}.csv", rows, "%.17g", ",", header=header, comments="")
         problem = {"model": self.pooled.model, "data": "{node}.csv", "target": "y", "l2": self.pooled.l2}
-        return write_fleet(folder, self.nodes, self.edges, {**problem, "intercept": False}, solver)
+        return write_fleet(folder, self.nodes, self.edges, {**problem, "intercept": False}, solver, private)
 
 
 def ridge() -> Workload:
@@ -71,6 +71,16 @@ def many_nodes(nodes: int) -> Workload:
     return Workload(pooled, nodes, ring_with_chords(nodes))
 
 
+def correlated(model: str, unknowns: int) -> Workload:
+    """2,000 rows on 20 nodes. Neighbouring columns have a correlation of 0.9, as in a table of sensors."""
+    random = np.random.default_rng(SEED)
+    columns = np.arange(unknowns - 1)
+    mixing = np.linalg.cholesky(0.9 ** np.abs(columns[:, None] - columns))
+    features = random.standard_normal((2000, len(columns))) @ mixing.T
+    target = 2 * scale(features @ random.standard_normal(len(columns))) + random.logistic(size=len(features))
+    return _twenty_nodes(model, features, target > 0 if model == "logistic" else target)
+
+
 def ring_with_chords(nodes: int) -> Edges:
     """A one-way ring, plus each other ordered pair with probability 3 / `nodes`."""
     linked = np.random.default_rng(SEED).random((nodes, nodes)) < 3 / nodes
@@ -84,11 +94,16 @@ def node_names(nodes: int) -> list[str]:
 
 
 def write_fleet(
-    folder: Path, nodes: int, edges: Edges, problem: dict[str, Any], solver: dict[str, Any]
+    folder: Path,
+    nodes: int,
+    edges: Edges,
+    problem: dict[str, Any],
+    solver: dict[str, Any],
+    private: bool = False,
 ) -> Path:
     names = node_names(nodes)
     (folder / "links.txt").write_text("".join(f"{names[a]} {names[b]}\n" for a, b in edges))
-    lines = [f'name = "{FLEET_NAME}"', "[network]", 'file = "links.txt"']
+    lines = [f'name = "{FLEET_NAME}"', f"private = {json.dumps(private)}", "[network]", 'file = "links.txt"']
     for section, keys in (("problem", problem), ("solver", solver)):
         lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
     path = folder / "fleet.toml"

@@ -1,1 +1,1 @@
-"""The parts of the benchmark. Each has a `measure()` that gives a Section."""
+"""The parts of the benchmark. Each has a `measure()` that gives its tables in Markdown."""

@@ -8,7 +8,7 @@ from benchmarks.fleets import answers
 from benchmarks.mosquitto import watching
 from benchmarks.namespace import wire_bytes
 from benchmarks.processes import cpu_s, reports, scratch_folder, started
-from benchmarks.report import Section, Target, table
+from benchmarks.report import table
 from benchmarks.workloads import checked_error
 from node_service.protocol.topics import Topics
 from node_service.result import Result
@@ -16,7 +16,7 @@ from node_service.result import Result
 _NODES = 1000
 
 
-def measure() -> Section:
+def measure() -> str:
     workload = workloads.many_nodes(_NODES)
     with scratch_folder() as folder, nats.cluster() as members:
         fleet_file = workload.write_fleet(folder)
@@ -47,10 +47,4 @@ def measure() -> Section:
     }
     measured = table(list(cells), [list(cells.values())], text_columns=0)
     estimate = capacity.estimate(_NODES, len(members), max(spent_s), max(len(call.payload) for call in calls))
-    target = Target(
-        f"{_NODES:,} nodes, three brokers",
-        "right",
-        f"error {error:.0e} after {run_s:.1f} s",
-        error <= workloads.TOLERANCE,
-    )
-    return Section(f"With nats-server {nats.version()}:\n\n{measured}\n\n{estimate}", [target])
+    return f"With nats-server {nats.version()}:\n\n{measured}\n\n{estimate}"

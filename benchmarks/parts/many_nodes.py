@@ -7,16 +7,17 @@ from benchmarks.fleets import answers, timed_zoomq
 from benchmarks.mosquitto import URL, mosquitto
 from benchmarks.namespace import wire_bytes
 from benchmarks.processes import scratch_folder
-from benchmarks.report import Section, Target, table
+from benchmarks.report import table
 from benchmarks.workloads import checked_error
 
-_SIZES = (100, 300, 1000)
+_SIZES = {False: (100, 300, 1000), True: (100, 1000)}
+"""By whether the fleet is private."""
 _WORKERS = 2
-_LINEAR_WITHIN = 1.25
 
 
 @dataclass(frozen=True)
 class Scaled:
+    private: bool
     nodes: int
     steps: int
     simulate_s: float
@@ -28,41 +29,20 @@ class Scaled:
     error: float
 
 
-def measure() -> Section:
-    runs = [_run(nodes) for nodes in _SIZES]
-    small, *_, large = runs
-    growth = max(large.published / small.published, large.delivered / small.delivered)
-    linear = large.nodes / small.nodes
-    name = f"{large.nodes:,} nodes"
-    targets = [
-        Target(
-            f"{name}, `simulate`", "right within 30 s", f"{large.simulate_s:.1f} s", large.simulate_s <= 30
-        ),
-        Target(
-            f"{name}, `run --workers {_WORKERS}`",
-            "right",
-            f"error {large.error:.0e} after {large.run_s:.1f} s",
-            large.error <= workloads.TOLERANCE,
-        ),
-        Target(
-            f"messages, {small.nodes} to {name}",
-            f"linear: at most {_LINEAR_WITHIN * linear:g} times",
-            f"{growth:.1f} times",
-            growth <= _LINEAR_WITHIN * linear,
-        ),
-    ]
-    return Section(_table(runs), targets)
+def measure() -> str:
+    return _table([_run(nodes, private) for private, sizes in _SIZES.items() for nodes in sizes])
 
 
-def _run(nodes: int) -> Scaled:
+def _run(nodes: int, private: bool) -> Scaled:
     workload = workloads.many_nodes(nodes)
     with scratch_folder() as folder, mosquitto() as broker:
-        fleet_file = workload.write_fleet(folder)
+        fleet_file = workload.write_fleet(folder, private)
         simulated, simulate_s = timed_zoomq("simulate", fleet_file)
         bytes_before = wire_bytes()
         real, run_s = timed_zoomq("run", fleet_file, "--broker", URL, "--workers", _WORKERS)
         published, delivered = broker.published_and_delivered()
         return Scaled(
+            private=private,
             nodes=nodes,
             steps=real.steps,
             simulate_s=simulate_s,
@@ -77,16 +57,18 @@ def _run(nodes: int) -> Scaled:
 
 def _table(runs: list[Scaled]) -> str:
     times = ("`simulate` s", "`run` s", "of it solving")
-    header = ("nodes", "steps", *times, "published a node", "delivered a node", "wire MB", "error")
+    traffic = ("published a node", "delivered a node", "wire kB a node")
+    header = ("fleet", "nodes", "steps", *times, *traffic, "error")
     rows = [
         (
+            "private, Newton" if run.private else "open, L-BFGS",
             f"{run.nodes:,}",
             f"{run.steps}",
             *(f"{seconds:.1f}" for seconds in (run.simulate_s, run.run_s, run.solve_s)),
             *(f"{count / run.nodes:.1f}" for count in (run.published, run.delivered)),
-            f"{run.wire_bytes / 1e6:.1f}",
+            f"{run.wire_bytes / run.nodes / 1e3:.0f}",
             f"{run.error:.1e}",
         )
         for run in runs
     ]
-    return table(header, rows, text_columns=0)
+    return table(header, rows)

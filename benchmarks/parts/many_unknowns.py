@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import fleets
 from benchmarks.mosquitto import mosquitto
 from benchmarks.processes import scratch_folder
-from benchmarks.report import Section, Target, table
+from benchmarks.report import table
 from benchmarks.separable import Separable
 from benchmarks.trial import Trial
 from benchmarks.workloads import checked_error, node_names, ring_with_chords, write_fleet
@@ -22,7 +22,7 @@ def make(node):
 """
 
 
-def measure() -> Section:
+def measure() -> str:
     trials = {unknowns: _run(unknowns) for unknowns in _SIZES}
     step_s = {unknowns: trial.solve_s / trial.rounds for unknowns, trial in trials.items()}
     header = ("unknowns", "steps", "solve s", "ms a step", "wire MB", "MB per node", "error")
@@ -38,15 +38,7 @@ def measure() -> Section:
         )
         for unknowns, trial in trials.items()
     ]
-    few, *_, many = _SIZES
-    growth, linear = step_s[many] / step_s[few], many / few
-    target = Target(
-        f"time a step, {few:,} to {many:,} unknowns",
-        f"linear: at most {linear:g} times",
-        f"{growth:.1f} times",
-        growth <= linear,
-    )
-    return Section(table(header, rows, text_columns=0), [target])
+    return table(header, rows, text_columns=0)
 
 
 def _run(unknowns: int) -> Trial:

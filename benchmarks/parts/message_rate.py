@@ -6,7 +6,7 @@ from typing import NamedTuple
 from benchmarks import fleets
 from benchmarks.mosquitto import URL, mosquitto
 from benchmarks.processes import ROOT, probed, reports, started
-from benchmarks.report import Section, Target, table
+from benchmarks.report import table
 from benchmarks.workloads import checked_error
 from node_service import Fleet, load
 from node_service.models.quadratic import Quadratics
@@ -27,16 +27,12 @@ class Flow(NamedTuple):
         return self.messages / self.seconds
 
 
-def measure() -> Section:
+def measure() -> str:
     fleet = load(_EXPERIMENT_A)
     ours, payload_bytes = _fitquac(fleet)
     bare = _bare_loop(fleet, ours.messages // len(fleet.graph.edges), payload_bytes)
     header = ("", "messages", "seconds", "messages a second", "broker's CPU, µs a message")
-    share = ours.rate / bare.rate
-    return Section(
-        table(header, [_row("FiTQuAC", ours), _row("a bare aiomqtt loop", bare)]),
-        [Target("FiTQuAC's message rate", "at least 80% of a bare loop's", f"{share:.0%}", share >= 0.8)],
-    )
+    return table(header, [_row("FiTQuAC", ours), _row("a bare aiomqtt loop", bare)])
 
 
 def _fitquac(fleet: Fleet) -> tuple[Flow, int]:

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.processes import scratch_folder
-from benchmarks.report import Section, Target, table
+from benchmarks.report import table
 from node_service import Fleet, Network, Problem
 from node_service.fleet.table_reader import TableReader
 
@@ -141,8 +141,8 @@ def _peak_bytes() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
 
 
-def measure() -> Section:
-    rows, times, ratios = [], [], []
+def measure() -> str:
+    rows = []
     fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
     with fresh, scratch_folder() as folder:
         path = folder / "only.csv"
@@ -153,13 +153,5 @@ def measure() -> Section:
                 seconds, peak, arrays = fresh.submit(read, path.with_stem("{node}"), form).result()
                 cells += [f"{seconds:.1f}", f"{peak / arrays:.2f}"]
             rows.append(cells)
-            times.append(seconds)
-            ratios.append(peak / arrays)
     header = ["form", *(name for size in _SIZES for name in (f"{size:,} rows, s", "memory ÷ array"))]
-    target = Target(
-        f"reading {_SIZES[-1]:,} rows",
-        "under 30 s, within 3 times the array",
-        f"{min(times):.0f} to {max(times):.0f} s, {max(ratios):.1f} times",
-        max(times) < 30 and max(ratios) <= 3,
-    )
-    return Section(table(header, rows), [target])
+    return table(header, rows)

@@ -10,7 +10,7 @@ from benchmarks import workloads
 from benchmarks.fleets import node_command
 from benchmarks.mosquitto import mosquitto
 from benchmarks.processes import Process, scratch_folder, wait_until
-from benchmarks.report import Section, Target, table
+from benchmarks.report import table
 from node_service import load
 from node_service.protocol.messages import Status
 from node_service.protocol.topics import Topics
@@ -21,7 +21,7 @@ _IMPORTS = "import numpy, pydantic, aiomqtt"
 _IMPORTS_IN_USE = f"{_IMPORTS}; pydantic.create_model('Empty')"
 
 
-def measure() -> Section:
+def measure() -> str:
     with scratch_folder() as folder:
         timers = {
             f"`{_IMPORTS}`": partial(_python_s, _IMPORTS),
@@ -31,14 +31,12 @@ def measure() -> Section:
         # Taking turns spreads any drift of the machine evenly.
         turns = [[timer() for timer in timers.values()] for _ in range(_REPEATS)]
     medians = [statistics.median(times) for times in zip(*turns, strict=True)]
-    imports_s, _, ready_s = medians
+    imports_s = medians[0]
     rows = [
         (name, f"{1e3 * seconds:.0f}", f"{seconds / imports_s:.2f}")
         for name, seconds in zip(timers, medians, strict=True)
     ]
-    ratio = ready_s / imports_s
-    target = Target("a node is ready", "within 1.5 times its imports", f"{ratio:.2f} times", ratio <= 1.5)
-    return Section(table(("from launch until", "ms", "ratio"), rows), [target])
+    return table(("from launch until", "ms", "ratio"), rows)
 
 
 def _python_s(code: str) -> float:

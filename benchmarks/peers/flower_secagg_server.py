@@ -49,7 +49,8 @@ class StreamGrid:
         if failures:
             raise RuntimeError(f"a client failed: {failures[0]}")
         return [
-            Message(unpacked(result.parameters), reply_to=requests[client.node_id]) for client, result in results
+            Message(unpacked(result.parameters), reply_to=requests[client.node_id])
+            for client, result in results
         ]
 
 
