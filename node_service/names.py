@@ -36,6 +36,11 @@ def name_key(name: str) -> str:
     return unicodedata.normalize("NFC", name).strip().casefold()
 
 
+def label_text(label: object) -> str:
+    """A label as the fleet file spells it."""
+    return str(label).lower() if isinstance(label, bool) else str(label)
+
+
 def label_key(label: object) -> str:
     """Class labels compare as names do; besides, 1, 1.0, true and yes are one class."""
     key = name_key(str(label))

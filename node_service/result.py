@@ -1,9 +1,13 @@
 """What a run gives back."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from node_service.errors import BadInput
+
+if TYPE_CHECKING:
+    from node_service.arithmetic import Matrix, Vector
+    from node_service.prediction import Predictor
 
 Verdict = Literal[
     "converged", "bad_input", "diverged", "step_limit", "precision_limit", "gave_up", "stopped", "failed"
@@ -60,6 +64,11 @@ class Result:
     history: list[Step] | None = None
     # Only some models give the rest.
     fit: dict[str, float] | None = None
+    """How well a regression fits all nodes' rows. Each entry of `nodes` has the same for its own."""
+    std_errors: list[float | None] | None = None
+    """In the order of `names`. A constant column has none."""
+    model: dict[str, Any] | None = None
+    """What `predict` needs to know of a regression."""
 
     @property
     def exit_code(self) -> int:
@@ -70,6 +79,33 @@ class Result:
         if self.status == "bad_input":
             raise BadInput(self.message)
         return self
+
+    def predict(self, rows: Any) -> "Vector | Matrix":
+        """The mean of each row of a dict of columns or a data frame; NaN if the row lacks a cell.
+
+        For two classes that is the probability of the positive one. For more, each row has the probability
+        of each of `model["classes"]`. Raises BadInput.
+        """
+        predictor = self.predictor()
+        return predictor.means(predictor.inputs_of(rows))
+
+    def classify(self, rows: Any) -> list[str | None]:
+        """The likeliest class of each row; None if the row lacks a cell."""
+        return self.predictor().labels(self.predict(rows))
+
+    def predictor(self, node: str | None = None) -> "Predictor":
+        """It reads rows as `node` does, by default the one whose result this is."""
+        from node_service.prediction import Predictor  # a command that only prints needs no numpy
+
+        if self.status != "converged":
+            raise BadInput(f"the result is no answer, as its status is {self.status!r}; fit again")
+        if self.model is None:
+            raise BadInput(
+                "the result does not describe a regression. If it is of one, as stored by a monitor or "
+                "by an older node, use `zoomq predict` with --fleet"
+            )
+        node = node or (next(iter(self.nodes)) if len(self.nodes) == 1 else "")
+        return Predictor(self.model, self.x, self.nodes.get(node, {}).get("reading"))
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

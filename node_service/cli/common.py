@@ -67,7 +67,9 @@ def _summary(result: Result) -> list[str]:
 
 def _reports(result: Result) -> Iterator[str]:
     """Each figure that the model reports for every node, such as `output`."""
-    for figure in dict.fromkeys(key for own in result.nodes.values() for key in own if key != "x"):
+    for figure in dict.fromkeys(
+        key for own in result.nodes.values() for key in own if isinstance(own[key], float)
+    ):
         yield f"{figure.capitalize()}s:"
         yield from _rows([(node, own[figure]) for node, own in result.nodes.items() if figure in own])
 

@@ -40,11 +40,7 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
 
     def for_node(self, node: str) -> Self:
         """This problem with the node's own reading keys in force."""
-        own = self.reading.get(node)
-        if own is None:
-            return self
-        keys = {key: getattr(own, key) for key in own.model_fields_set}
-        return self.model_copy(update=keys | {"rename": self.rename | own.rename})
+        return self.with_keys_of(self.reading[node]) if node in self.reading else self
 
     @model_validator(mode="after")
     def _suits_the_model(self) -> Self:
@@ -75,8 +71,11 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     @model_validator(mode="after")
     def _gives_each_column_one_role(self) -> Self:
         if isinstance(model := model_of(self), TableModel) and not model.columns.fixed_by:
-            roles = dict.fromkeys(map(str.strip, model.columns.features or []), "features")
-            for key, name in (("target", model.columns.target), ("split_by", self.split_by)):
+            columns = model.columns
+            roles = dict.fromkeys(map(str.strip, columns.categories), "categories")
+            roles |= dict.fromkeys(map(str.strip, columns.features or []), "features")
+            others = {"target": columns.target, "split_by": self.split_by, "exposure": columns.exposure}
+            for key, name in others.items():
                 if name and (other := roles.setdefault(name.strip(), key)) != key:
                     raise BadInput(f"problem.{other}: {name!r} is also problem.{key}; remove it from one")
         return self

@@ -14,6 +14,7 @@ from node_service.fleet.problem import request_of
 from node_service.limits import MAX_TABLE_BYTES
 from node_service.names import in_natural_order, label_key, name_key, plain_name
 from node_service.tables.collector import ParsedFile
+from node_service.tables.levels import of_columns
 from node_service.tables.parsing import parse
 from node_service.tables.table import Table
 from node_service.wording import about, did_you_mean, listed, shown
@@ -68,8 +69,13 @@ class TableReader:
             present, positions = np.unique(target, return_inverse=True)
             labels, target = tuple(labels[int(code)] for code in present), positions.astype(float)
         notes = tuple(f"{path}: {note}" for note in notes)
+        categories = request_of(problem).columns.categories
         table = Table(
-            file.columns, values, target, labels, dropped, str(path), notes, texts, lines, file.units
+            *(file.columns, values, target, labels, dropped, str(path), notes, texts, lines, file.units),
+            categories=of_columns(file.columns, categories),
+            split_by=problem.split_by,
+            reading=problem.reading_keys,
+            own_reading=problem.reading[node].reading_keys if node in problem.reading else {},
         )
         return table, file
 

@@ -5,9 +5,11 @@ from node_service.models.dispatch.model import DispatchModel
 from node_service.models.linear import LinearModel
 from node_service.models.logistic import LogisticModel
 from node_service.models.model import Model
+from node_service.models.poisson import PoissonModel
 from node_service.models.quadratic import QuadraticModel
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (QuadraticModel, LinearModel, LogisticModel, DispatchModel, PythonModel)
+    model.name: model
+    for model in (QuadraticModel, LinearModel, LogisticModel, PoissonModel, DispatchModel, PythonModel)
 }
 """`zoomq init` offers a table to the last one first, so put the particular after the general."""

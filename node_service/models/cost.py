@@ -53,6 +53,8 @@ class Cost(ABC):
     warnings: Sequence[str] = ()
     remark = ""
     """What the user needs in order to read x."""
+    description: Figures | None = None
+    """For a model that predicts: the result's `model`."""
     minimum: Minimum | None = None
     starts_differ = False
     knows_convexity_near = False

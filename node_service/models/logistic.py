@@ -23,7 +23,8 @@ from node_service.models.regression.cost import Regression
 from node_service.models.regression.drafting import likely_target, regression_keys
 from node_service.models.regression.model import RegressionKeys, RegressionModel, Rows
 from node_service.models.regression.moments import Features
-from node_service.models.regression.separation import is_separable
+from node_service.models.regression.quality import Fit, Tally, add_up_tallies
+from node_service.models.regression.separation import WIDE, is_separable
 from node_service.names import label_key
 from node_service.tables.request import Columns, Labels
 from node_service.tables.table import ColumnProfile, Table
@@ -93,10 +94,17 @@ class Logistic(Rows):
         )
         cost.warnings = [*cost.warnings, *warnings]
         cost.no_minimum = None if self.keys.l2 else _SEPARABLE
-        return cost
+        return self.described(cost, features, name="logistic", classes=classes)
 
 
 class LogLoss(Regression):
+    class_counts: list[int]
+    """This node's rows of each class."""
+
+    @abstractmethod
+    def deviance_and_hits(self, u: Vector) -> tuple[float, int]:
+        """A hit is a row whose own class is the likeliest, or the first of those."""
+
     @abstractmethod
     def margins(self, u: Vector) -> Matrix:
         """The logit of each row's own class, less that of each other class."""
@@ -105,7 +113,26 @@ class LogLoss(Regression):
     def margins_transposed(self, weights: Matrix) -> Vector: ...
 
     def falls_without_end(self, u: Vector) -> Agreements[bool | None]:
-        return is_separable(u, self.margins, self.margins_transposed)
+        return is_separable(u, self.margins, self.margins_transposed, self.margins(u) > WIDE)
+
+    def pooled_fit(self, u: Vector) -> Agreements[Fit]:
+        rows, (own_deviance, own_hits) = self.rows, self.deviance_and_hits(u)
+        deviance, hits, *counts = yield from add_up_tallies(
+            Tally([own_deviance], -48, rows.bit_length() + 8),
+            Tally([own_hits, *self.class_counts[1:]], 0, rows.bit_length()),
+        )
+        counts.append(rows - sum(counts))
+        return {
+            "deviance": deviance,
+            "null_deviance": 2 * sum(count * math.log(rows / count) for count in counts if count),
+            "aic": deviance + 2 * self.estimated,
+            "accuracy": hits / rows,
+        }
+
+    def own_fit(self, u: Vector) -> Fit:
+        (deviance, hits), misses = self.deviance_and_hits(u), self.misses(u)
+        bias = float(misses.mean()) if misses.ndim == 1 else math.nan
+        return {"deviance": deviance, "accuracy": hits / len(misses), "bias": bias}
 
     def rounding(self, u: Vector, gradient: Vector) -> float:
         return self.rounding_given(u, math.sqrt(len(self.design)))
@@ -127,6 +154,7 @@ class Binary(LogLoss):
     ) -> None:
         super().__init__(keys, features, scaled, steepest=0.25)
         self._signs = np.where(rows == 1, 1.0, -1.0)
+        self.class_counts = np.bincount(rows, minlength=2).tolist()
         self.remark = f"the positive class is {classes[1]!r}, and the other is {classes[0]!r}"
 
     def margins(self, u: Vector) -> Matrix:
@@ -140,9 +168,16 @@ class Binary(LogLoss):
         return float(self.weight * losses.sum() + 0.5 * self.penalty @ (u * u))
 
     def gradient(self, u: Vector) -> Vector:
-        misses = np.exp(-np.logaddexp(0, self.margins(u)))
-        gradient: Vector = self.penalty * u - self.weight * self.margins_transposed(misses)
+        gradient: Vector = self.penalty * u + self.weight * (self.misses(u) @ self.design)
         return gradient
+
+    def misses(self, u: Vector) -> Vector:
+        return -self._signs * np.exp(-np.logaddexp(0, self.margins(u)))
+
+    def deviance_and_hits(self, u: Vector) -> tuple[float, int]:
+        margins = self.margins(u)
+        is_hit = np.where(self._signs > 0, margins > 0, margins >= 0)
+        return 2 * float(np.logaddexp(0, -margins).sum()), int(is_hit.sum())
 
     def convexity_near(self, u: Vector, radius: float) -> float:
         return self.least_curvature(self._row_curvatures(u, radius))
@@ -171,6 +206,7 @@ class Multinomial(LogLoss):
         super().__init__(keys, features, scaled, steepest=0.5, classes=len(classes))
         self.names = [f"{label}:{name}" for label in classes for name in self.names]
         self._classes = len(classes)
+        self.class_counts = np.bincount(rows, minlength=len(classes)).tolist()
         self._truth = (np.arange(len(rows)), rows)
         self._gauge = self.share / len(classes)
         self.smoothness = max(self.smoothness or 0.0, self._gauge + float(self.penalty.max()))
@@ -192,11 +228,23 @@ class Multinomial(LogLoss):
 
     def gradient(self, u: Vector) -> Vector:
         blocks = u.reshape(self._classes, -1)
-        misses = np.exp(self._log_probabilities(u))
-        misses[self._truth] -= 1
-        gradient: Matrix = self.weight * misses.T @ self.design + self.penalty * blocks
+        gradient: Matrix = self.weight * self.misses(u).T @ self.design + self.penalty * blocks
         gradient += self._gauge * blocks.mean(axis=0)
         return gradient.ravel()
+
+    def misses(self, u: Vector) -> Matrix:
+        misses: Matrix = np.exp(self._log_probabilities(u))
+        misses[self._truth] -= 1
+        return misses
+
+    def deviance_and_hits(self, u: Vector) -> tuple[float, int]:
+        logs = self._log_probabilities(u)
+        return -2 * float(logs[self._truth].sum()), int((logs.argmax(axis=1) == self._truth[1]).sum())
+
+    def jacobian(self) -> Matrix:
+        """The classes' mean is held at zero, and so has no part in an error."""
+        centring = np.eye(self._classes) - 1 / self._classes
+        return np.kron(centring, super().jacobian()).astype(np.float64)
 
     def convexity_near(self, u: Vector, radius: float) -> float:
         if self.knows_curvature:

@@ -1,6 +1,5 @@
 """Agreement that the nodes give each column in the same unit, where their tables state one."""
 
-import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,7 @@ from node_service.errors import BadInput
 from node_service.models.cost import UPGRADE
 from node_service.models.texts import all_alike, from_each, number_of, text_of
 from node_service.names import name_key
+from node_service.tables.numbers import unit_key
 from node_service.tables.table import Table
 from node_service.wording import listed
 
@@ -20,13 +20,11 @@ Units = Mapping[str, str | None]
 
 
 def units_of(table: Table, columns: Sequence[str]) -> Units:
-    """Case is kept, since mW is not MW. `℃`, `° C` and `deg C` are all `°C`."""
     if not len(table.values):
         return dict.fromkeys(columns)
     loose = {name_key(column): unit for column, unit in table.units.items() if column not in columns}
     stated = (table.units.get(column) or loose.get(name_key(column), "") for column in columns)
-    tidied = (unicodedata.normalize("NFKC", unit).replace(" ", "").replace("deg", "°") for unit in stated)
-    return dict(zip(columns, tidied, strict=True))
+    return dict(zip(columns, map(unit_key, stated), strict=True))
 
 
 def units_are_alike(units: Units, membership: Membership) -> Agreements[bool]:

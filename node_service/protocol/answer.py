@@ -23,6 +23,7 @@ class Answer:
     """In which this node came to hold it. Of two answers, the one held later prevails."""
     names: list[str] = field(default_factory=list)
     extra: Figures = field(default_factory=dict)
+    description: Figures | None = None
 
     @cached_property
     def digest(self) -> int:

@@ -58,7 +58,7 @@ class Outcome(Message):
     certified: bool = False
     excluded: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
-    figures: dict[str, float | list[float] | dict[str, float]] = Field(default_factory=dict)
+    figures: dict[str, float | list[float | None] | dict[str, float]] = Field(default_factory=dict)
     """From the coordinator: those of `PUBLISHED_FIGURES` that the model gives."""
 
 

@@ -61,7 +61,7 @@ def program(
         extra = memory.extra
     else:
         extra = cost.report_alone(x)
-    return replace(answer, names=cost.names, extra=extra)
+    return replace(answer, names=cost.names, extra=extra, description=cost.description)
 
 
 def _recall(

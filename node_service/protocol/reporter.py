@@ -173,6 +173,7 @@ class Reporter:
             excluded=excluded,
             message=solution.message,
             warnings=solution.warnings + self._doubts_about_members(excluded) + notes,
+            model=answer.description,
             **solution.figures,
             **common,
         )

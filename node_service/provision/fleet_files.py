@@ -115,6 +115,10 @@ class FleetFiles:
 def _as_csv(table: Table, target: str | None) -> bytes:
     """Python writes a float so that it reads back the same, to the bit."""
     header, rows = list(table.columns), table.values.tolist()
+    for name, levels in table.categories.items():
+        at = header.index(name)
+        for row in rows:
+            row[at] = levels[int(row[at])]
     if target and len(table.target) == len(rows):
         header.append(target)
         for row, value in zip(rows, table.target.tolist(), strict=True):

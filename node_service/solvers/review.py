@@ -6,19 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from node_service.arithmetic import EPSILON, norm
+from node_service.arithmetic import EPSILON, Singular, norm
 from node_service.consensus.agreement import Agreements
 from node_service.errors import Refusal
 from node_service.models.cost import UPGRADE, Cost, Minimum
+from node_service.models.regression.cost import Regression
 from node_service.solvers.curvature import refuse_collinear, summed_hessian
 from node_service.solvers.solver import Iterate, Method, Solution, Task
+from node_service.solvers.standard_errors import standard_errors
 
 
 def minimize(method: Method, task: Task[Any]) -> Agreements[Solution]:
     cost, solution = task.cost, (yield from _reviewed(method, task))
-    if solution.status == "converged" and not solution.figures and task.membership.version > 1:
-        solution = replace(solution, figures=(yield from cost.assess(cost.from_x(np.array(solution.x)))))
-    return solution
+    if solution.status != "converged" or task.membership.version == 1:
+        return solution
+    u = cost.from_x(np.array(solution.x))
+    solution = replace(solution, figures=solution.figures or (yield from cost.assess(u)))
+    if not (isinstance(cost, Regression) and cost.standard_errors):
+        return solution
+    try:
+        errors = yield from standard_errors(cost, u, task.membership)
+    except Singular:
+        doubt = "there are no standard errors, as the columns are nearly collinear; leave one out"
+        return replace(solution, warnings=[*solution.warnings, doubt])
+    return replace(solution, figures={**solution.figures, "std_errors": errors})
 
 
 def takes_minimum(method: Method, cost: Cost) -> bool:

@@ -20,7 +20,7 @@ from node_service.tables.numbers import (
     without_thousands,
 )
 from node_service.tables.request import Request
-from node_service.wording import shown
+from node_service.wording import did_you_mean, listed, shown
 
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _WORDS = {*BINARY_WORDS, *SWITCH_WORDS}
@@ -64,11 +64,16 @@ class NumberColumn(Column):
         self._first = Cell(0, "")
         self._suffix = ""  # the unit as that first cell spells it
         self._has_words = False
+        self._is_exposure = name_key(name) == name_key(request.columns.exposure or "")
+        self._has_floor = self._is_exposure or name in request.columns.non_negative
 
     @property
     def is_plain(self) -> bool:
-        """Whether its cells so far have been bare numbers."""
-        return self.unit == "" and not self._has_words
+        """Whether its cells so far have been bare numbers, and any number will do."""
+        return self.unit == "" and not self._has_words and not self._has_floor
+
+    def is_out_of_range(self, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return values <= 0 if self._is_exposure else (values < 0) & self._has_floor
 
     def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
         if cells[0].strip().lower() in _WORDS and len(set(cells)) < 20:
@@ -82,6 +87,7 @@ class NumberColumn(Column):
     def _convert_each(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
         if self.unit is None:
             self._find_unit(cells, lines)
+        written = cells
         if self.unit:
             cells = self._without_unit(cells, lines)
         numbers: list[float] = []
@@ -94,7 +100,14 @@ class NumberColumn(Column):
         values = np.array(numbers)
         for row in np.flatnonzero(np.isinf(values)).tolist():
             values[row] = self._read(Cell(lines[row], cells[row]))
-        return self.without_sentinels(values)
+        values = self.without_sentinels(values)
+        if self._has_floor and (rows := np.flatnonzero(self.is_out_of_range(values)).tolist()):
+            fault = "is not above 0, as an exposure must be" if self._is_exposure else "must not be negative"
+            raise self.fault(
+                Cell(lines[rows[0]], written[rows[0]]),
+                f"{fault}; correct it, or list it in problem.missing_values",
+            )
+        return values
 
     def without_sentinels(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         if self._missing_numbers:
@@ -185,7 +198,8 @@ class NumberColumn(Column):
         if number is None and split_unit(cell.text)[1]:
             raise self._other_unit(cell)
         if number is None:
-            choice = ", or choose the columns with problem.features" if self._is_optional() else ""
+            choice = ", or choose the columns with problem.features; for text, see problem.categories"
+            choice *= self._is_optional()
             raise self.fault(
                 cell, f"is not a number; correct it, or list it in problem.missing_values{choice}"
             )
@@ -204,7 +218,9 @@ class NumberColumn(Column):
 
     def _is_optional(self) -> bool:
         columns = self._request.columns
-        return not columns.fixed_by and name_key(self.name) != name_key(columns.target or "")
+        return not (
+            columns.fixed_by or self._is_exposure or name_key(self.name) == name_key(columns.target or "")
+        )
 
 
 class WordColumn(Column):
@@ -253,6 +269,21 @@ class WordColumn(Column):
         return self._code_of_key[key]
 
 
+class LevelColumn(WordColumn):
+    """A category. Each cell becomes the position of its level among those listed."""
+
+    def __init__(self, name: str, position: int, request: Request, levels: Sequence[str]) -> None:
+        def refuse(word: str, _: int) -> str:
+            remedy = ", or add it to problem.categories" * (not request.columns.fixed_by)
+            return (
+                f"is not one of the levels {listed([*map(repr, levels)])}{did_you_mean(word, levels)}; "
+                f"correct it{remedy}"
+            )
+
+        super().__init__(name, position, request, level_key, levels, refuse)
+        self._code_of_key = {level_key(level): code for code, level in enumerate(levels)}
+
+
 class TextColumn(Column):
     """Each cell becomes its position in `texts`. None is missing."""
 
@@ -263,6 +294,10 @@ class TextColumn(Column):
 
     def convert(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
         return np.array([self.texts.setdefault(tidy(cell), len(self.texts)) for cell in cells], dtype=float)
+
+
+def level_key(level: object) -> str:
+    return label_key(_plain_word(str(level)))
 
 
 def _plain_word(text: str) -> str:

@@ -102,6 +102,11 @@ def split_unit(cell: str) -> tuple[str, str]:
     return cell, ""
 
 
+def unit_key(unit: str) -> str:
+    """Case is kept, since mW is not MW. `℃`, `° C` and `deg C` are all `°C`."""
+    return unicodedata.normalize("NFKC", unit).replace(" ", "").replace("deg", "°")
+
+
 def is_value(cell: str) -> bool:
     """Whether a column of numbers could hold it."""
     return bool(read_number(cell) or tidy(cell).lower() in SWITCH_WORDS or split_unit(cell)[1])

@@ -26,7 +26,7 @@ def open_sheet(path: Path, request: Request) -> contextlib.AbstractContextManage
 
 @contextlib.contextmanager
 def _open_as_text(path: Path, request: Request) -> Iterator[Sheet]:
-    words = [*request.spelled_names, *map(str, request.classes)]
+    words = [*request.spelled_names, *request.spelled_words]
     encoding = detect_encoding(path, MAX_TABLE_BYTES, request.form.encoding, words)
     with open_text(path, encoding) as stream:
         lines = Lines(stream)

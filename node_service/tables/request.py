@@ -1,14 +1,15 @@
 """What a reader is asked for: which columns, and what a file does not say about itself."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
 from node_service.keys import Keys, Number, Text, Whole
 from node_service.names import name_key
+from node_service.tables.levels import Categories
 from node_service.tables.numbers import MISSING_WORDS, tidy
 
 
@@ -58,6 +59,16 @@ class Form(Keys):
     rename: dict[str, str] = {}  # noqa: RUF012
     long: Long | None = None
 
+    @property
+    def reading_keys(self) -> dict[str, Any]:
+        """Those that were given, as plain values."""
+        return self.model_dump(include=self.model_fields_set & set(Form.model_fields), exclude_none=True)
+
+    def with_keys_of(self, own: "Form") -> Self:
+        """With one node's own keys in force."""
+        keys = {key: getattr(own, key) for key in own.model_fields_set}
+        return self.model_copy(update=keys | {"rename": self.rename | own.rename})
+
     def renamed(self, names: Sequence[str]) -> list[str]:
         """A key of `rename` means the name that is spelled just so, or else any that counts as the same."""
         loose = {name_key(old): new for old, new in self.rename.items() if old not in names}
@@ -92,6 +103,11 @@ class Columns:
     """Columns that are read as text, if the file has them."""
     drops_rows: bool = True
     """False if every row counts, so that a faulty one is an error whatever `problem.missing` says."""
+    categories: Categories = field(default_factory=dict)
+    """Features that hold one of a few levels."""
+    exposure: str | None = None
+    """A column of positive numbers, which comes after the features."""
+    non_negative: Collection[str] = ()
 
 
 @dataclass(frozen=True)
@@ -105,11 +121,14 @@ class Request:
     @property
     def named_columns(self) -> dict[str, str]:
         """The columns that the table must have, each with the key that asks for it."""
-        roles = ((self.columns.target, "target"), (self.split_by, "split_by"))
+        columns = self.columns
+        roles = ((columns.target, "target"), (self.split_by, "split_by"), (columns.exposure, "exposure"))
         named = {name: key for name, key in roles if name is not None}
-        if self.columns.fixed_by:
-            return dict.fromkeys(self.columns.features or [], "model") | named
-        return named | dict.fromkeys(self.columns.features or [], "features")
+        if columns.fixed_by:
+            return dict.fromkeys(columns.features or [], "model") | named
+        if columns.features is None:
+            return named | dict.fromkeys(columns.categories, "categories")
+        return named | dict.fromkeys(columns.features, "features")
 
     @property
     def header_columns(self) -> dict[str, str]:
@@ -144,3 +163,9 @@ class Request:
     @property
     def classes(self) -> Sequence[object]:
         return self.columns.labels.known if self.columns.labels else ()
+
+    @property
+    def spelled_words(self) -> list[str]:
+        """The classes and levels that the fleet file spells out."""
+        levels = (level for levels in self.columns.categories.values() for level in levels)
+        return [*map(str, self.classes), *levels]

@@ -8,6 +8,7 @@ from node_service.errors import BadInput
 from node_service.names import name_key
 from node_service.tables.header import Header, Row, has_data, is_blank, is_comment
 from node_service.tables.last_line import is_cut_label, is_cut_number
+from node_service.tables.levels import levels_of
 from node_service.tables.numbers import has_number, is_time, is_value, tidy
 from node_service.tables.request import Request
 from node_service.tables.sections import Part
@@ -224,6 +225,8 @@ class RowFilter:
             columns = self._request.columns
             optional = map(name_key, [*columns.may_be_empty, *columns.optional_text])
             return name_key(self._header.names[position]) not in optional
+        if levels := levels_of(self._header.names[position], self._request.columns.categories):
+            return is_cut_label(last, above, levels)
         if position in self._textual:
             is_label = name_key(self._header.names[position]) == name_key(self._request.columns.target or "")
             return is_label and is_cut_label(last, above, self._request.classes)

@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from node_service.errors import BadInput
 from node_service.limits import MAX_CLASSES, MAX_NODES, MAX_UNKNOWNS
 from node_service.names import label_key, name_key
-from node_service.tables.columns import Column, NumberColumn, TextColumn, WordColumn
+from node_service.tables.columns import Column, LevelColumn, NumberColumn, TextColumn, WordColumn
 from node_service.tables.header import Header
+from node_service.tables.levels import levels_of
 from node_service.tables.request import Labels, Request
 from node_service.wording import shown
 
@@ -21,9 +22,15 @@ class Selection:
             position = header.position(name)
             return NumberColumn(name, position, request, marks.get(position, ""))
 
+        def feature(name: str) -> Column:
+            levels = levels_of(name, wanted.categories)
+            return LevelColumn(name, header.position(name), request, levels) if levels else numbers(name)
+
         wanted = request.columns
         self.header, self.sites = header, sites
-        self.features = [numbers(name) for name in _feature_names(header, request)]
+        self.features = [feature(name) for name in _feature_names(header, request)]
+        if wanted.exposure:
+            self.features.append(numbers(wanted.exposure.strip()))
         self.target: Column | None = None
         if wanted.target and wanted.labels:
             self.target = _label_column(wanted.target, wanted.labels, header, request)
@@ -57,7 +64,8 @@ def _require_one_role(columns: Sequence[Column]) -> None:
 def _feature_names(header: Header, request: Request) -> Sequence[str]:
     if request.columns.features is not None:
         return [name.strip() for name in request.columns.features]
-    taken = {header.position(name) for name in request.named_columns if header.has(name)}
+    others = [name for name, key in request.named_columns.items() if key != "categories"]
+    taken = {header.position(name) for name in others if header.has(name)}
     names = [name for position, name in enumerate(header.names) if name and position not in taken]
     first_of_key: dict[str, str] = {}
     for name in names:

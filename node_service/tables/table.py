@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from node_service.names import name_key
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,16 @@ class Table:
     """Each row's line in the file, if the model's columns are `fixed_by` it."""
     units: Mapping[str, str] = field(default_factory=dict)
     """The unit that follows the numbers of a column, as in `21.5 °C`, by the column's name."""
+    categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The levels of those `columns` whose values are positions among them."""
+    split_by: str | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """The fleet's keys for reading, by which more rows of this kind can be read."""
+    own_reading: Mapping[str, Any] = field(default_factory=dict)
+    """Those that this node adds."""
+
+    def position(self, column: str) -> int:
+        return [*map(name_key, self.columns)].index(name_key(column))
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from node_service.consensus.union import union
 from node_service.errors import Refusal
 from node_service.limits import MAX_CLASSES
 from node_service.models.texts import from_each, number_of, text_of
-from node_service.names import label_key
+from node_service.names import label_key, label_text
 from node_service.wording import listed
 
 _FEWEST_IN_TWO_GROUPS = 4
@@ -54,7 +54,7 @@ def evident_classes(holdings: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _confirm(own: Sequence[str], given: Sequence[object], membership: Membership) -> Agreements[list[str]]:
-    classes = [str(label).lower() if isinstance(label, bool) else str(label) for label in given]
+    classes = [label_text(label) for label in given]
     keys = {label_key(label) for label in own}
     holds = [label_key(label) in keys for label in classes]
     holders = yield from anyone(holds, membership) if membership.is_private else add_up([*map(int, holds)])

@@ -5,15 +5,19 @@ penalty carried along, so the answer is the same as in the file's units.
 """
 
 import math
+from abc import abstractmethod
 
 import numpy as np
 
 from node_service.arithmetic import EPSILON, Matrix, Vector, norm, times
+from node_service.consensus.agreement import Agreements
 from node_service.errors import Refusal
 from node_service.limits import MAX_UNKNOWNS, MAX_UNKNOWNS_FOR_MATRICES
 from node_service.models.cost import Cost, View, least_eigenvalue
 from node_service.models.regression.model import RegressionKeys
 from node_service.models.regression.moments import Features
+from node_service.models.regression.quality import Fit, defined
+from node_service.result import Figures
 from node_service.wording import listed
 
 
@@ -35,6 +39,14 @@ class Coefficients(View):
         blocks[:, :width] *= self._factors
         return blocks.ravel()
 
+    def jacobian(self) -> Matrix:
+        """Of one block."""
+        if self._shifts is None:
+            return np.diag(self._factors)
+        jacobian = np.diag(np.append(self._factors, 1.0))
+        jacobian[-1, :-1] = -self._shifts
+        return jacobian
+
     def rounding(self, u: Vector) -> float:
         return 2 * EPSILON * (abs(self._offset) + (self.stretch + self._shift_size) * norm(u))
 
@@ -45,18 +57,33 @@ class Regression(Cost):
     knows_convexity_near = True
 
     def __init__(
-        self, keys: RegressionKeys, features: Features, scaled: bool, steepest: float, classes: int = 1
+        self,
+        keys: RegressionKeys,
+        features: Features,
+        scaled: bool,
+        steepest: float,
+        classes: int = 1,
+        usual_link: float = 0.0,
     ) -> None:
-        """`steepest` bounds the loss's second derivative."""
+        """`steepest` bounds the loss's second derivative. With no target, b starts at `usual_link`."""
         mean, variance = features.moments.mean, features.moments.variance
         width, intercept = len(mean), keys.intercept
         self.names = features.names + ["intercept"] * intercept
         if len(self.names) * classes > MAX_UNKNOWNS:
             raise Refusal(f"{len(self.names) * classes:,} unknowns are over the limit of {MAX_UNKNOWNS:,}")
         self.has_hessian = self.knows_curvature = len(self.names) * classes <= MAX_UNKNOWNS_FOR_MATRICES
+        self.standard_errors = keys.standard_errors
+        if keys.standard_errors and not self.has_hessian:
+            raise Refusal(
+                f"problem.standard_errors needs the Hessian, and so at most {MAX_UNKNOWNS_FOR_MATRICES} "
+                f"unknowns, not {len(self.names) * classes:,}; list fewer problem.features, or remove it"
+            )
 
         size_squared = features.moments.size_squared(intercept)
         idle = size_squared == 0
+        self.rows, self.estimated = features.rows, (len(self.names) - int(idle.sum())) * max(classes - 1, 1)
+        """The fleet's counts of rows, and of coefficients that are free."""
+        self._own_reading = features.own_reading
         self.may_be_singular = not keys.l2
         doubts = [] if keys.l2 else self._doubts_without_penalty(np.flatnonzero(idle).tolist())
         self.warnings = [*features.warnings, *doubts]
@@ -66,7 +93,8 @@ class Regression(Cost):
         factors = np.divide(1.0, scale, out=np.zeros(width), where=~idle)
         self._centre = mean if scaled and intercept else np.zeros(width)
         has_target = len(features.target.mean) > 0
-        self.offset = float(features.target.mean[0]) if has_target and scaled and intercept else 0.0
+        usual_link = float(features.target.mean[0]) if has_target else usual_link
+        self.offset = usual_link if scaled and intercept else 0.0
 
         self.design = np.ones((len(features.values), width + intercept))
         np.subtract(features.values, self._centre, out=self.design[:, :width])
@@ -82,8 +110,9 @@ class Regression(Cost):
         deviations = factors * np.sqrt(np.where(variance > 0, variance, mean * mean))
         shifts = self._centre * factors if intercept else None
         spread = math.sqrt(features.target.variance[0]) if has_target else 0.0
+        self._x = Coefficients(factors, shifts, self.offset)
         self.views = [
-            Coefficients(factors, shifts, self.offset),
+            self._x,
             Coefficients(deviations, shifts, self.offset),
             # Here neither a large intercept nor a small target can hide an error in the weights.
             Coefficients(deviations, np.zeros(width) if intercept else None, 0.0, min(spread or 1.0, 1.0)),
@@ -108,6 +137,47 @@ class Regression(Cost):
             blocks[:, width] += times(blocks[:, :width], self._centre) - self.offset
         blocks[:, :width] *= self._scale
         return blocks.ravel()
+
+    @abstractmethod
+    def misses(self, u: Vector) -> Vector | Matrix:
+        """Each row's mean less its target, which is its loss's slope. With several blocks, a column each."""
+
+    @abstractmethod
+    def pooled_fit(self, u: Vector) -> Agreements[Fit]:
+        """Over all nodes' rows, in one agreement. A figure that is not defined is NaN."""
+
+    @abstractmethod
+    def own_fit(self, u: Vector) -> Fit:
+        """Over this node's rows, of which there is at least one."""
+
+    def assess(self, u: Vector) -> Agreements[Figures]:
+        return {"fit": defined({"rows": self.rows, **(yield from self.pooled_fit(u))})}
+
+    def report(self, x: Vector) -> Figures:
+        rows = len(self.design)
+        with np.errstate(all="ignore"):
+            fit = self.own_fit(self.from_x(x)) if rows and len(x) == len(self.start) else {}
+        reading = {"reading": self._own_reading} if self._own_reading else {}
+        return {"fit": defined({"rows": rows, **fit}), **reading}
+
+    def jacobian(self) -> Matrix:
+        """Of x, with respect to u."""
+        return self._x.jacobian()
+
+    def dispersion(self, u: Vector) -> Agreements[float]:
+        """The variance of a row's slope, over its curvature, if the model is right."""
+        yield from ()
+        return 1.0
+
+    def squared_influences(self, u: Vector, responses: Matrix) -> Vector:
+        """For each response, the sum over this node's rows of (response · the row's gradient)²."""
+        blocks = len(u) // self.design.shape[1]
+        slopes = self.weight * self.misses(u).reshape(-1, blocks)
+        influences = np.zeros((len(self.design), len(responses)))
+        for slope, part in zip(slopes.T, np.split(responses, blocks, axis=1), strict=True):
+            influences += slope[:, None] * (self.design @ part.T)
+        squares: Vector = np.einsum("ij,ij->j", influences, influences)
+        return squares
 
     def rounding_given(self, u: Vector, target_size: float) -> float:
         """Errors in a long sum grow like the root of its length."""

@@ -45,6 +45,11 @@ class Features:
     moments: Moments
     target: Moments
     warnings: list[str]
+    columns: list[str]
+    """The table's, from which `names` come."""
+    categories: dict[str, list[str]]
+    own_reading: dict[str, object]
+    """The keys for reading that only this node's table needs."""
 
 
 def agree_on_moments(

@@ -4,27 +4,32 @@ A margin is the logit of a row's own class less that of another. If the classes 
 can grow for ever while the rest stay put, and the solver stops when the former are so wide that floats miss
 their loss. So look for a direction that moves only wide margins. Conjugate gradients find one, if there is
 any, by projecting the fit onto the null space of the narrow margins. They need no matrix, and only totals.
+
+A Poisson fit has the same trouble. Its margins are the links, and are wide where a count of 0 has μ near 0.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from node_service.arithmetic import Matrix, Vector, dot, norm
 from node_service.consensus.agreement import Agreements, add_up
 from node_service.consensus.pooling import to_integers
 
-_WIDE = 14.0  # odds of a million to one
+WIDE = 14.0  # odds of a million to one
 _VANISHED = 1e-6  # the sum of the squares of margins that were each wide
 _NEGLIGIBLE = 1e-14  # the ratio of the narrow margins' squares to the wide ones'
 _PRODUCT_BITS, _SQUARE_BITS = 56, 100
 
 
 def is_separable(
-    u: Vector, margins: Callable[[Vector], Matrix], transposed: Callable[[Matrix], Vector]
+    u: Vector,
+    margins: Callable[[Vector], Matrix],
+    transposed: Callable[[Matrix], Vector],
+    is_wide: NDArray[np.bool_],
 ) -> Agreements[bool | None]:
     """None if it cannot be told. `margins` is linear, and `transposed` is its transpose."""
-    is_wide = margins(u) > _WIDE
     bits = [_SQUARE_BITS + 48] * 2 + [_PRODUCT_BITS + 32] * len(u)
 
     def totals(point: Vector, direction: Vector) -> Agreements[tuple[float, float, Vector]]:
