@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from node_service.errors import BadInput
+from node_service.intervals import Interval, interval_of
 
 if TYPE_CHECKING:
     from node_service.arithmetic import Matrix, Vector
@@ -73,6 +74,11 @@ class Result:
     @property
     def exit_code(self) -> int:
         return {"converged": 0, "bad_input": 2}.get(self.status, 3)
+
+    @property
+    def intervals(self) -> list[Interval | None]:
+        """For each of `std_errors`, the 95% interval and the p-value."""
+        return [*map(interval_of, self.x, self.std_errors or [])]
 
     def unless_bad_input(self) -> "Result":
         """Bad input is the caller's to mend, so the Python interface raises it."""

@@ -3,16 +3,14 @@
 import json
 import re
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
 import click
 
+from node_service.cli.summary import summary
 from node_service.errors import BadInput
-from node_service.result import Result, Traffic
-
-_MOST_ROWS = 60
+from node_service.result import Result
 
 fleet_argument = click.argument("fleet_file", metavar="FLEET", type=click.Path(path_type=Path))
 broker_option = click.option(
@@ -43,46 +41,9 @@ def print_result(result: Result, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     elif result.status == "converged":
-        click.echo("\n".join(_summary(result)))
+        click.echo("\n".join(summary(result)))
 
 
 def exit_with(result: Result, as_json: bool) -> NoReturn:
     print_result(result, as_json)
     sys.exit(result.exit_code)
-
-
-def _summary(result: Result) -> list[str]:
-    bound = "unknown" if result.error_bound is None else f"{result.error_bound:.2g}"
-    return [
-        f"Converged in {result.steps} steps and {result.seconds:.2f} s.",
-        *_rows(list(zip(result.names, result.x, strict=True))),
-        *([f"Note:        {result.message}"] if result.message else []),
-        *_reports(result),
-        f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})",
-        *([f"Excluded:    {', '.join(result.excluded)}"] if result.excluded else []),
-        f"Traffic:     {_volume(result.traffic)}",
-        f"Telemetry:   {_volume(result.telemetry)}",
-    ]
-
-
-def _reports(result: Result) -> Iterator[str]:
-    """Each figure that the model reports for every node, such as `output`."""
-    for figure in dict.fromkeys(
-        key for own in result.nodes.values() for key in own if isinstance(own[key], float)
-    ):
-        yield f"{figure.capitalize()}s:"
-        yield from _rows([(node, own[figure]) for node, own in result.nodes.items() if figure in own])
-
-
-def _rows(values: list[tuple[str, float]]) -> list[str]:
-    shown = values[:_MOST_ROWS]
-    width = max((len(name) for name, _ in shown), default=0)
-    rest = [f"  and {len(values) - len(shown)} more; --json prints all"] if shown != values else []
-    return [f"  {name:<{width}}  {value: .9g}" for name, value in shown] + rest
-
-
-def _volume(traffic: Traffic) -> str:
-    return (
-        f"{traffic.messages:,} messages, {traffic.payload_bytes:,} bytes "
-        f"({traffic.mqtt_bytes:,} with MQTT headers)"
-    )

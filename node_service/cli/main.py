@@ -16,6 +16,7 @@ _COMMANDS = (
     "check",
     "run",
     "simulate",
+    "predict",
     "node",
     "monitor",
     "broker",

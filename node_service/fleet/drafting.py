@@ -15,12 +15,14 @@ import numpy as np
 
 from node_service.errors import BadInput
 from node_service.files import TABLE_ENDING
+from node_service.fleet.drafting_categories import draft_categories
 from node_service.fleet.drafting_reading import draft_reading
 from node_service.fleet.problem import Problem, request_of
 from node_service.limits import LEAST_PRIVATE_NODES
 from node_service.models import MODELS
 from node_service.models.logistic import drafted_classes
 from node_service.models.model import DraftedKeys
+from node_service.models.regression.drafting import features_key
 from node_service.names import NAME_PATTERN, in_natural_order, name_advice, name_key, plain_name
 from node_service.tables.error_codes import error_code_notes
 from node_service.tables.parsing import parse
@@ -38,7 +40,7 @@ _NOT_PRIVATE = {
     "method": '"lbfgs"  # or "newton"',
 }
 _EXAMPLE_PROBLEM = """\
-model = "quadratic"  # a made-up cost for each node; or "linear", "logistic", "dispatch", "python"
+model = "quadratic"  # a made-up cost for each node; or "linear", "logistic", "poisson", "dispatch", "python"
 
 # To fit your own rows, run `zoomq init DATA.csv`, or put these in place of the line above:
 # model = "linear"
@@ -104,7 +106,18 @@ def draft_for(
     if split_by:
         draft.problem["split_by"] = split_by, "each value names the node that gets the row"
     draft.problem |= reading.keys
+    if "features" in draft.problem:
+        _add_categories(draft, columns, tables)
     return draft
+
+
+def _add_categories(draft: Draft, columns: Sequence[ColumnProfile], tables: Sequence[Path]) -> None:
+    request = request_of(Problem.model_validate({key: value for key, (value, _) in draft.problem.items()}))
+    others = [column for column in columns if column.name != request.columns.target]
+    numeric = request.columns.features or []
+    if categories := draft_categories([c for c in others if c.name not in numeric], tables, request):
+        draft.problem["features"] = features_key(others, {*numeric, *categories})
+        draft.problem["categories"] = categories, "each level is compared with the first"
 
 
 def try_out(draft: Draft, tables: Sequence[Path]) -> None:

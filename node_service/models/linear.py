@@ -27,7 +27,7 @@ class LinearModel(RegressionModel):
     @classmethod
     def draft(cls, columns: Sequence[ColumnProfile], target: ColumnProfile | None) -> DraftedKeys:
         keys = regression_keys(columns, target or likely_target(columns), 0.0, "the ridge penalty")
-        return {"model": (cls.name, 'predicts a number; "logistic" predicts a class'), **keys}
+        return {"model": (cls.name, 'predicts a number; "logistic" a class, and "poisson" a count'), **keys}
 
 
 class Linear(Rows):

@@ -53,6 +53,7 @@ class LastAnswer:
         return AnswerView(
             self.result,
             unknowns=len(self.result.x),
+            intervals=self.result.intervals,
             outputs={node: own["output"] for node, own in self.result.nodes.items() if "output" in own},
             age=max(int(now - self.moment.at), 0),
             age_is_lower_bound=not self.moment.is_exact,

@@ -72,6 +72,7 @@ def labels(names: Sequence[str], unknowns: int) -> list[str]:
 def _result(outcome: Outcome, names: Sequence[str], x: list[float], steps: int) -> Result:
     # Programs take the x of a converged result for the answer, so an empty one must not pass for that.
     lacks_x = outcome.status == "converged" and not x
+    fit, errors = outcome.figures.get("fit"), outcome.figures.get("std_errors")
     return Result(
         status="failed" if lacks_x else _verdict(outcome),
         names=labels([printable(name) for name in names], len(x)),
@@ -82,6 +83,8 @@ def _result(outcome: Outcome, names: Sequence[str], x: list[float], steps: int) 
         excluded=[printable(node) for node in outcome.excluded],
         message=_NO_X if lacks_x else printable(outcome.message),
         warnings=[printable(warning) for warning in outcome.warnings],
+        fit={printable(name): value for name, value in fit.items()} if isinstance(fit, dict) else None,
+        std_errors=errors if isinstance(errors, list) and len(errors) == len(x) else None,
     )
 
 

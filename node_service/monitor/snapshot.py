@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from node_service.intervals import Interval
 from node_service.result import Result, Traffic
 
 NodeState = Literal[
@@ -76,6 +77,8 @@ class AnswerView:
     result: Result
     """If its x did not reach the monitor, the status is "failed" and the message says so."""
     unknowns: int
+    intervals: list[Interval | None]
+    """One for each unknown, if the fit has standard errors."""
     outputs: dict[str, float]
     age: int
     """In seconds."""

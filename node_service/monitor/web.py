@@ -168,7 +168,7 @@ def _for_the_page(snapshot: Snapshot) -> bytes:
     shown, answer = slice(_MOST_UNKNOWNS_SHOWN), snapshot.answer
     if answer:
         result = replace(answer.result, names=answer.result.names[shown], x=answer.result.x[shown], nodes={})
-        answer = replace(answer, result=result)
+        answer = replace(answer, result=result, intervals=answer.intervals[shown])
     return pydantic_core.to_json(
         replace(snapshot, names=snapshot.names[shown], x=snapshot.x[shown], answer=answer),
         exclude={"history": {"__all__": {"x"}}, "result": {"names", "x", "nodes"}},

@@ -15,6 +15,7 @@ from node_service.tables.header import Header, Row
 from node_service.tables.request import Request
 from node_service.tables.row_filter import RowFilter
 from node_service.tables.sections import Sections
+from node_service.tables.selection import Selection
 from node_service.tables.sheet import Block, Sheet
 from node_service.wording import counted, listed, shown
 
@@ -58,6 +59,21 @@ class Batches:
         self.torn_rows = 0
         self._follow(sheet.header)
 
+    @classmethod
+    def of(cls, sheet: Sheet, request: Request, selection: Selection) -> "Batches":
+        numeric = {column.position for column in selection.numeric}
+        textual = {column.position for column in selection.columns} - numeric
+        return cls(sheet, request, numeric, textual, selection.columns)
+
+    def watch_gaps(self) -> dict[int, bool]:
+        """It fills with the lines of the rows that no batch has, each with whether it was only empty."""
+        self._filter.gaps = {}
+        return self._filter.gaps
+
+    @property
+    def stated_units(self) -> dict[str, str]:
+        return self._filter.stated_units
+
     @property
     def notes(self) -> list[str]:
         notes = [*self._sheet.header.notes, *self._sheet.notes, *self._filter.notes.values()]
@@ -84,6 +100,8 @@ class Batches:
         if lines and not self._request.drops_rows:
             raise BadInput(f"line {min(lines)} is torn, as after a power cut; mend it{self._request.or_drop}")
         self.torn_rows += len(lines)
+        if self._filter.gaps is not None:
+            self._filter.gaps |= dict.fromkeys(lines, False)
         self._first_torn = [*self._first_torn, *lines][:_MOST_LINES_NAMED]
 
     def _in_bulk(self, block: Block) -> Batch | None:

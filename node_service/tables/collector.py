@@ -37,12 +37,16 @@ class ParsedFile:
     texts: Mapping[str, Sequence[str]]
     lines: Sequence[int]
     units: Mapping[str, str]
+    times: Sequence[int]
+    """For a long table whose cells may be empty, the time of each row."""
 
 
 class Collector:
     def __init__(self, selection: Selection, request: Request) -> None:
         self.selection, self._request = selection, request
         self.notes: list[str] = []
+        self.stated_units: Mapping[str, str] = {}
+        self.times = array("q")
         self._is_required = np.array([not column.may_be_empty for column in selection.columns])
         # These grow in place, so the peak in memory is little more than the result.
         self._values, self._target, self._site = array("d"), array("d"), array("d")
@@ -114,13 +118,16 @@ class Collector:
                 for column, codes in zip(selection.texts, self._texts, strict=True)
             },
             lines=self._lines,
-            units={column.name: column.unit for column in selection.numeric if column.unit},
+            units=selection.units(self.stated_units),
+            times=self.times,
         )
 
 
 def _doubts(words: list[str], code_page: str | None, request: Request) -> list[str]:
     """A guessed code page matters only for names and labels that the request does not spell out."""
-    spelled = set(map(label_key, [*request.named_columns, *request.form.rename.values(), *request.classes]))
+    spelled = set(
+        map(label_key, [*request.named_columns, *request.form.rename.values(), *request.spelled_words])
+    )
     doubtful = [word for word in words if not word.isascii() and label_key(word) not in spelled]
     if not code_page or not doubtful:
         return []

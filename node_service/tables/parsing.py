@@ -42,10 +42,8 @@ def parse(path: Path, request: Request, nodes: Collection[str]) -> ParsedFile:
 
 def _collect(sheet: Sheet, marks: Mapping[int, str], request: Request, nodes: Collection[str]) -> Collector:
     selection = Selection(sheet.header, request, site_column(sheet.header, request, nodes), marks)
-    numeric = {column.position for column in selection.numeric}
-    textual = {column.position for column in selection.columns} - numeric
     collector = Collector(selection, request)
-    batches = Batches(sheet, request, numeric, textual, selection.columns)
+    batches = Batches.of(sheet, request, selection)
     added: list[str] = []
     for batch in batches:
         if request.columns.features is None:
@@ -55,6 +53,7 @@ def _collect(sheet: Sheet, marks: Mapping[int, str], request: Request, nodes: Co
         collector.add(block, batch.lines, partial(_missing_value, batch, request))
     collector.add_dropped(batches.torn_rows)
     collector.notes += [*batches.notes, *added]
+    collector.stated_units = batches.stated_units
     return collector
 
 

@@ -97,6 +97,9 @@ class Resampler:
         for site, count in enumerate(counts.tolist()):
             for start in range(0, count, size):
                 block = grid.take(min(size, count - start))
+                if self._request.columns.may_be_empty:
+                    first = int(firsts[site]) + start
+                    collector.times.extend(row * self._every for row in range(first, first + len(block)))
                 if readings.sites:
                     block = np.column_stack([block, np.full(len(block), site)])
                 collector.add(block, (), partial(self._no_value, int(firsts[site]) + start))

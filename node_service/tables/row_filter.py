@@ -22,6 +22,7 @@ _SUMMARY = re.compile(
 _STATISTIC = re.compile(r"(avg|median|min|minimum|max|maximum|std|st\.? ?dev|count)[.:]?", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]{3}[:,]? | [^\W\d]{3}|[^\W\d]{3}:$")
 _LIKE_A_NUMBER = re.compile(r"[-+.]?\d(?!/)")
+_UNIT = re.compile(r"(?!-+$)(deg |° )?\S{1,8}")
 _MOST_ROWS_OF_UNITS = 5
 _MOST_ROWS_OF_TOTALS = 8
 _TELLING_ROWS = 200
@@ -40,6 +41,18 @@ class RowFilter:
         """For each row of units and each column, the first line that had it, and the unit."""
         self.notes: dict[str, str] = {}
         """The first note of each kind."""
+        self.gaps: dict[int, bool] | None = None
+        """If wanted: the lines of rows that were not passed on, each with whether it was only empty."""
+
+    @property
+    def stated_units(self) -> dict[str, str]:
+        """By `name_key`, from the first row of units. Further rows, and longer texts, say other things."""
+        first = {name: unit.strip("[]() ") for (row, name), (_, unit) in self._units.items() if row == 0}
+        return {
+            name: unit
+            for name, unit in first.items()
+            if _UNIT.fullmatch(unit) and name_key(unit) not in self._missing
+        }
 
     def follow(self, header: Header, numeric: Collection[int], textual: Collection[int]) -> None:
         """The next rows are under this header, where these are the positions of the columns in use."""
@@ -62,10 +75,15 @@ class RowFilter:
         unended = rows[-1][0] if part.ends_mid_line else None
         odd = [row for row in rows if not _is_ordinary_start(next(filter(None, row[1]), ""))]
         skipped = {line for line, cells in odd if _is_layout(cells)}
+        if self.gaps is not None:
+            self.gaps |= {line: True for line, cells in odd if len(cells) >= self._width and is_blank(cells)}
         skipped |= self._comments([row for row in odd if row[0] not in skipped], len(rows) - len(skipped))
         rows = [row for row in rows if row[0] not in skipped]
         if rows and rows[-1][0] == unended and not self._is_remark(rows[-1][1]) and self._is_cut_short(rows):
-            self.notes["end"] = half_written(rows.pop()[0], self._request)
+            line, _ = rows.pop()
+            self.notes["end"] = half_written(line, self._request)
+            if self.gaps is not None:
+                self.gaps[line] = False
         summaries = [line for line, cells in odd if line not in skipped and self._is_summary(cells)]
         if part.follows_header or not self._rows_passed:
             self._drop_units(rows)

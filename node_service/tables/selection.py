@@ -52,6 +52,11 @@ class Selection:
     def labels(self) -> tuple[str, ...]:
         return tuple(word.text for word in self.target.words) if isinstance(self.target, WordColumn) else ()
 
+    def units(self, stated: Mapping[str, str]) -> dict[str, str]:
+        """Each column's, from its cells or else from those `stated` under the header."""
+        units = {column.name: column.unit or stated.get(name_key(column.name)) for column in self.numeric}
+        return {name: unit for name, unit in units.items() if unit}
+
 
 def _require_one_role(columns: Sequence[Column]) -> None:
     """Names that differ only in case may be two columns, and only the file can tell."""

@@ -28,7 +28,7 @@ class Table:
     lines: Sequence[int] = ()
     """Each row's line in the file, if the model's columns are `fixed_by` it."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """The unit that follows the numbers of a column, as in `21.5 °C`, by the column's name."""
+    """By column: the unit that follows its numbers, as in `21.5 °C`, or that stands under its name."""
     categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The levels of those `columns` whose values are positions among them."""
     split_by: str | None = None

@@ -1,6 +1,6 @@
 """Guessing a regression's target and features from a first look at a table."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from node_service.errors import BadInput
 from node_service.limits import MAX_CLASSES
@@ -33,13 +33,15 @@ def regression_keys(
     # A feature that is mostly empty would have most rows dropped.
     filled = [c for c in others if 2 * c.is_filled[target.is_filled].sum() >= target.is_filled.sum()]
     features = [column.name for column in filled if column.is_numeric and _is_measured(column)]
-    left_out = [repr(column.name) for column in others if column.name not in features]
     return {
         "target": (target.name, "the column to predict"),
-        "features": (
-            features,
-            f"left out as text, mostly empty, times or row numbers: {listed(left_out)}" if left_out else "",
-        ),
+        "features": features_key(others, features),
         "l2": (l2, l2_remark),
         "standardize": (True, "the penalty treats all columns alike, whatever their units"),
     }
+
+
+def features_key(columns: Sequence[ColumnProfile], chosen: Collection[str]) -> tuple[list[str], str]:
+    left_out = [repr(column.name) for column in columns if column.name not in chosen]
+    remark = f"left out as text, mostly empty, times or row numbers: {listed(left_out)}" if left_out else ""
+    return [column.name for column in columns if column.name in chosen], remark

@@ -14,7 +14,7 @@ export function scientific(number) {
   return isPlain ? String(rounded) : rounded.toExponential().replace("e+", "e").replace("e-", "e−");
 }
 
-export const precise = (number) => number.toPrecision(7).replace(/^-/, "−");
+export const precise = (number, digits = 7) => number.toPrecision(digits).replace(/^-/, "−");
 
 export function bytes(number) {
   const power = Math.min(Math.floor(Math.log10(number || 1) / 3), 4);

@@ -1,9 +1,10 @@
 // The table of nodes and the table of coefficients.
 
 import { byId, html, setText, update } from "./dom.js";
-import { ageOf, bytes, precise, scientific, whole } from "./format.js";
+import { ageOf, bytes, counted, precise, scientific, whole } from "./format.js";
 
 const TROUBLE = ["failed", "mismatched", "offline", "stopped", "evicted", "withdrawn"];
+const FIT = { r2: "R²", rmse: "RMSE", accuracy: "accuracy", deviance: "deviance", null_deviance: "null deviance", aic: "AIC" };
 
 export function showNodes({ nodes, summary, error, answer }) {
   const columns = [
@@ -44,6 +45,20 @@ function accuracy({ error_bound, certified }) {
   return `${certified ? "proven" : "estimated"} to lie within ${scientific(error_bound)} of the optimum`;
 }
 
+function showFit(fit) {
+  const figures = Object.entries(FIT).filter(([key]) => key in fit);
+  const parts = figures.map(([key, label]) => `${label} ${precise(fit[key], 5)}`);
+  setText("fit", [...("rows" in fit ? [counted(fit.rows, "row")] : []), ...parts].join(", "));
+  byId("fit").hidden = !parts.length;
+}
+
+function intervalCells(interval) {
+  if (!interval) return ["", "", ""];
+  const { std_error, low, high, p } = interval;
+  const chance = p === null ? "" : p < 1e-4 ? "<0.0001" : p.toFixed(4);
+  return [precise(std_error, 4), `${precise(low, 4)} to ${precise(high, 4)}`, chance];
+}
+
 export function showCoefficients(state) {
   // A standing fleet's last answer stays in view while the next is worked out. The chart shows that one.
   const { answer } = state;
@@ -60,6 +75,13 @@ export function showCoefficients(state) {
   setText("no-x", answer ? "Too long to reach the monitor. Each node has it in its result.json." : none);
   byId("no-x").hidden = x.length > 0;
 
+  showFit(answer?.result.fit ?? {});
+
+  const intervals = answer?.intervals ?? [];
+  const headings = ["Term", "Estimate", "Std. error", "95% interval", "p"].map((text) => html("th", {}, text));
+  update(document.querySelector("#coefficients thead"), intervals.length ? [html("tr", {}, ...headings)] : []);
+  byId("coefficients").classList.toggle("with-errors", intervals.length > 0);
+
   // An intercept is in other units than the rest, and would often dwarf them.
   const hasBar = names.map((name) => x.length > 1 && !/(^|:)intercept$/.test(name));
   const largest = Math.max(...x.filter((_, position) => hasBar[position]).map(Math.abs)) || 1;
@@ -67,7 +89,9 @@ export function showCoefficients(state) {
     const style = `width: ${(100 * (Math.abs(value) / largest)).toFixed(1)}%`;
     const bar = hasBar[position] ? html("div", { class: value < 0 ? "bar negative" : "bar", style }) : "";
     const name = html("th", { scope: "row" }, names[position]);
-    return html("tr", {}, name, html("td", {}, bar), html("td", { title: value }, precise(value)));
+    const estimate = html("td", { title: value }, precise(value));
+    if (!intervals.length) return html("tr", {}, name, html("td", {}, bar), estimate);
+    return html("tr", {}, name, estimate, ...intervalCells(intervals[position]).map((text) => html("td", {}, text)));
   });
   update(document.querySelector("#coefficients tbody"), rows);
 }

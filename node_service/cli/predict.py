@@ -1,0 +1,93 @@
+"""`zoomq predict`"""
+
+import csv
+import io
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from node_service.errors import BadInput
+from node_service.fleet.loading import load
+from node_service.fleet.stored_result import described_by, read_result
+from node_service.result import Result
+from node_service.wording import about, counted, did_you_mean
+
+if TYPE_CHECKING:
+    from node_service.prediction import Predictor
+    from node_service.tables.streaming import Stream
+
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+@click.command("predict")
+@click.argument("result_file", metavar="RESULT", type=click.Path(path_type=Path))
+@click.argument("table", type=click.Path(path_type=Path))
+@click.option(
+    "--fleet",
+    "fleet_file",
+    metavar="FLEET",
+    type=click.Path(path_type=Path),
+    help="The fleet file, for a result that does not describe its model.",
+)
+@click.option("--name", metavar="NODE", help="Read TABLE with this node's own keys for reading.")
+def command(result_file: Path, table: Path, fleet_file: Path | None, name: str | None) -> None:
+    """Apply a fitted regression to the rows of TABLE, and print CSV.
+
+    RESULT is a node's result.json, or what --json printed. A row that lacks a cell gets an empty prediction.
+    """
+    from node_service.tables.streaming import stream  # `zoomq --help` loads this module too
+
+    fleet = load(fleet_file) if fleet_file else None
+    with about(result_file):
+        result = read_result(result_file)
+        result = described_by(fleet, result) if fleet else result
+        predictor = result.predictor(name or _owner(table, result))
+    if name and name not in (nodes := [*result.nodes, *(fleet.graph.nodes if fleet else ())]):
+        raise BadInput(f"--name: the result has no node {name!r}{did_you_mean(name, nodes)}; add --fleet")
+    with about(table):
+        rows = stream(table, predictor.model.request(predictor.form), predictor.model.split_by)
+        predictor.require_units(rows.units)
+        for note in rows.notes:
+            click.echo(f"warning: {table}: {note}", err=True)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        csv.writer(sys.stdout, lineterminator="\n").writerows(_lines(predictor, rows))
+
+
+def _owner(table: Path, result: Result) -> str | None:
+    """The node after which the file or its folder is named."""
+    names = (table.stem, table.name.partition(".")[0], table.parent.name)
+    return next((name for name in names if name in result.nodes), None)
+
+
+def _lines(predictor: "Predictor", rows: "Stream") -> Iterator[Sequence[str]]:
+    classes, empty = predictor.model.classes, 0
+    chances = [f"probability:{label}" for label in classes] if len(classes) > 2 else []
+    yield [*map(_as_text, rows.keys), "prediction", *["label"] * bool(classes), *chances]
+    texts: dict[str | None, str] = {label: _as_text(label) for label in classes}
+    for values, keys in rows.blocks:
+        means = predictor.means(values)
+        predictions = _as_cells((means.max(axis=1) if chances else means).tolist())
+        columns = [*([*map(_as_text, key)] for key in keys), predictions]
+        if classes:
+            columns.append([texts.get(label, "") for label in predictor.labels(means)])
+        if chances:
+            columns += map(_as_cells, means.T.tolist())
+        empty += predictions.count("")
+        yield from zip(*columns, strict=True)
+    if empty:
+        click.echo(f"warning: no prediction for {counted(empty, 'row')} with missing values", err=True)
+
+
+def _as_cells(numbers: list[float]) -> list[str]:
+    return [repr(number) if number == number else "" for number in numbers]
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula. An apostrophe keeps it text."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text

@@ -1,0 +1,113 @@
+"""A result from its file, and a description of its model from the fleet file where it has none."""
+
+import ast
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from node_service.errors import BadInput
+from node_service.files import read_text
+from node_service.fleet.config import Fleet
+from node_service.fleet.problem import model_of
+from node_service.models.regression.model import RegressionModel
+from node_service.names import label_key, label_text, name_key
+from node_service.result import Result, Verdict
+from node_service.tables.levels import of_columns, term_names
+from node_service.wording import listed
+
+_WHAT_IT_IS = "give a node's result.json, or what `zoomq run --json` prints"
+_QUOTED = r"""('.*'|".*")"""
+_TWO_CLASSES = re.compile(f"the positive class is {_QUOTED}, and the other is {_QUOTED}")
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    status: Verdict
+    names: list[str]
+    x: list[float]
+    message: str = ""
+    nodes: dict[str, dict[str, Any]] = {}
+    model: dict[str, Any] | None = None
+
+
+def read_result(path: Path) -> Result:
+    """The parts that predicting needs. Of a standing fleet's results, one on each line, the last."""
+    text = read_text(path)[0].strip()
+    for candidate in (text, text.rpartition("\n")[2]):
+        try:
+            return Result(**dict(_Stored.model_validate(json.loads(candidate))))
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = ".".join(map(str, fault["loc"]))
+            raise BadInput(f"is no result ({place or 'its top'}: {fault['msg']}); {_WHAT_IT_IS}") from None
+        except (ValueError, RecursionError):
+            continue
+    raise BadInput(f"is not JSON; {_WHAT_IT_IS}")
+
+
+def described_by(fleet: Fleet, result: Result) -> Result:
+    """With the fleet's keys for reading, and its model unless the result has its own."""
+    problem = fleet.problem
+    if result.status != "converged":
+        return result
+    model = {**(result.model or _description(fleet, result)), "reading": problem.reading_keys}
+    nodes = {node: {"reading": form.reading_keys} for node, form in problem.reading.items()}
+    return replace(result, model=model, nodes={node: nodes.get(node, {}) for node in result.nodes} | nodes)
+
+
+def _description(fleet: Fleet, result: Result) -> dict[str, Any]:
+    problem, model = fleet.problem, model_of(fleet.problem)
+    if not isinstance(model, RegressionModel):
+        raise BadInput(f"{fleet.label} has the {model.name} model, and only a regression predicts")
+    classes, terms = _classes(fleet, result) if model.name == "logistic" else ([], result.names)
+    categories = model.keys.levels
+    owners = {name_key(term): column for column in categories for term in term_names([column], categories)}
+    weights = terms[: len(terms) - problem.intercept]
+    features = list(dict.fromkeys(owners.get(name_key(term), term) for term in weights))
+    listed_features = features if problem.features is None else problem.features
+    expected = term_names([*map(str.strip, listed_features)], categories) + ["intercept"] * problem.intercept
+    has_stray_intercept = not problem.intercept and problem.features is None and terms[-1:] == ["intercept"]
+    if [*map(name_key, terms)] != [*map(name_key, expected)] or has_stray_intercept:
+        raise BadInput(
+            f"it has the unknowns {listed(result.names)}, which {fleet.label} does not give; "
+            "use the fleet file of that fit"
+        )
+    return {
+        "name": model.name,
+        "target": problem.target,
+        "features": features,
+        "intercept": problem.intercept,
+        "categories": of_columns(features, categories),
+        "classes": classes,
+        "exposure": problem.exposure,
+        "split_by": problem.split_by,
+    }
+
+
+def _classes(fleet: Fleet, result: Result) -> tuple[list[str], list[str]]:
+    """The labels, and the names within one block of x."""
+    names, given = result.names, [label_text(label) for label in fleet.problem.classes or []]
+    if told := _TWO_CLASSES.fullmatch(result.message):
+        try:
+            return [ast.literal_eval(told[2]), ast.literal_eval(told[1])], names
+        except (ValueError, SyntaxError):
+            raise BadInput("its message, which names the classes, is damaged; fit again") from None
+    if len(given) == 2:
+        return given, names
+    # Labels and features may hold colons themselves, so try each way to cut the names into blocks.
+    for width in (width for width in range(1, len(names) // 3 + 1) if len(names) % width == 0):
+        for colon in re.finditer(":", names[0]):
+            terms = [name[colon.end() :] for name in names[:width]]
+            labels = [name.removesuffix(f":{terms[0]}") for name in names[::width]]
+            is_whole = names == [f"{label}:{term}" for label in labels for term in terms]
+            if is_whole and (not given or [*map(label_key, labels)] == [*map(label_key, given)]):
+                return labels, terms
+    raise BadInput(
+        f"it does not say what its classes are. If {fleet.label} is the fleet file of that fit, "
+        "list them in a copy of it, as problem.classes"
+    )
