@@ -62,7 +62,7 @@ class Computation:
         self._checkpoint, self._exchange = checkpoint, exchange
         self._program: Agreements[Answer] | None = None
         self._early: deque[tuple[str, bytes]] = deque(maxlen=_EARLY_FRAMES)
-        self._gathered_at = self._job_started_at = self._sent_at = self._saved_at = now
+        self.gathered_at = self._job_started_at = self._sent_at = self._saved_at = now
         self._resends, self._work_s, self._save_s = 0, 0.0, _FIRST_SAVE_S
         self._warned_of_version = False
         self._start(Job(read), now)
@@ -72,7 +72,7 @@ class Computation:
         memory, self.waited_s = self._memory(plan), now - self._read_at
         self._note_progress(now)
         if not self.epoch:
-            self._gathered_at = self._saved_at = now
+            self.gathered_at = self._saved_at = now
         self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out, keys), False
         self.progress = Progress()  # a job of the last epoch may still be writing to the old one
         graph, draw = self.epoch.graph, self._exchange.random_residue if self._exchange else None
@@ -102,7 +102,7 @@ class Computation:
                 if agreed := self.epoch.begin(own):
                     self._resume(agreed, now)
             case StopIteration(value=Answer() as answer):
-                self.answer, self.has_answered, self.seconds = answer, True, now - self._gathered_at
+                self.answer, self.has_answered, self.seconds = answer, True, now - self.gathered_at
             case Exception() as error:
                 raise error
             case problem:

@@ -152,6 +152,11 @@ class Fit:
             self._end(outcome, now)
 
     def report(self, now: float, rival: tuple[int, float] | None = None) -> None:
+        # The last statuses are the longest, and by then a twin matters only if the end is held up.
+        is_ending = self.closed_answer or (
+            self.computation.has_answered and not self._reporter.is_stalled(now)
+        )
+        self._out.hear_echoes(self._fleet.stands or not is_ending)
         if result := self.result:
             self._reporter.publish_last(
                 result, not self._failure, self._was_coordinator, self.has_withdrawn, rival, now
@@ -172,6 +177,10 @@ class Fit:
             is_telling = status.state != "offline" if self._fleet.stands else status.is_live and not retained
             if is_telling and (reason := failures.mismatch(self._fleet, name, status)):
                 coordinator.hear_absence(name, reason, retained, now)
+            elif self._exchange and status.is_live and not status.key:
+                known = coordinator.roll.get(name)
+                if known and known.id == status.id:  # or else it is called away, and says its key again
+                    self.hear_status(name, status.model_copy(update={"key": known.key}), retained, now)
             elif self._exchange and status.is_live and (reason := self._exchange.objection(name, status)):
                 if not retained and name not in coordinator.roll:  # an impostor must not unseat the real node
                     coordinator.hear_absence(name, reason, retained, now)
@@ -344,8 +353,6 @@ class Fit:
         self._out.effects.append(Concluded(self._reporter.result(failure)))
         if not failure:
             self._out.effects.append(Save(None))
-            if not self._fleet.stands:
-                self._out.skip_echoes()  # the last status is the longest, and no twin matters any more
         self.report(now)
 
     def _repeat(self, final_call: FinalCall, now: float) -> None:

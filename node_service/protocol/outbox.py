@@ -41,6 +41,7 @@ class Outbox:
         self.topics, self._fleet, self._name = Topics(fleet.name), fleet, name
         self._limit = SizeLimit(fleet.max_message_bytes)
         self._watched: tuple[str, ...] = ()
+        self._hears_echoes = False
         self._unconfirmed: Publish | None = None
         """A last status that is long, and so may be slow to arrive, or be refused."""
         self._patience_until = -math.inf
@@ -61,7 +62,7 @@ class Outbox:
     # The connection
 
     def connect(self) -> None:
-        self.connected, self._watched = True, ()
+        self.connected, self._watched, self._hears_echoes = True, (), True
         topics = self.topics
         filters = (topics.edge("+", self._name), topics.status(self._name), topics.call("+"))
         self.effects.append(
@@ -110,8 +111,11 @@ class Outbox:
                 self.effects.append(Subscribe(new))
             self._watched = wanted
 
-    def skip_echoes(self) -> None:
-        self.effects.append(Unsubscribe(self.topics.status(self._name)))
+    def hear_echoes(self, wanted: bool) -> None:
+        """A node reads its own status to find twins."""
+        if self.connected and wanted != self._hears_echoes:
+            self._hears_echoes, topic = wanted, self.topics.status(self._name)
+            self.effects.append(Subscribe((topic,)) if wanted else Unsubscribe(topic))
 
     # Messages
 

@@ -62,8 +62,12 @@ class Reporter:
 
     def is_due(self, is_coordinator: bool, now: float) -> bool:
         timing, last = self._timing, self._last
-        if not last or last.state != self.state or not self._losses().items() <= last.lost.items():
+        if not last or not self._losses().items() <= last.lost.items():
             return True
+        if last.state != self.state:
+            # A short fit is over before it is worth telling that it has begun.
+            has_just_begun = (last.state, self.state) == ("waiting", "running") and not is_coordinator
+            return not has_just_begun or now - self._computation.gathered_at >= timing.heartbeat_s / 2
         if self.is_stalled(now):
             return now - self._last_at >= timing.heartbeat_s * 0.9
         every_s = (
@@ -75,7 +79,9 @@ class Reporter:
 
     def publish(self, is_coordinator: bool, rival: tuple[int, float] | None, now: float) -> Status:
         computation, previous = self._computation, self._process.previous
-        fields: dict[str, Any] = {"rival": rival, "lost": self._losses(), "key": self._key}
+        fields: dict[str, Any] = {"rival": rival, "lost": self._losses()}
+        if is_coordinator or not (computation.epoch and self.call) or self._name in self.call.away:
+            fields["key"] = self._key
         if self.is_stalled(now):
             fields["computing"] = bool(computation.job and computation.problem)
             edges = computation.epoch.waiting_for if computation.epoch else []

@@ -57,7 +57,7 @@ def agree_on_moments(
 ) -> Agreements[Moments]:
     """Scaling only needs rough figures, so the long integers go only where those cannot be had otherwise.
 
-    A column that will not be centred needs only its size, and a variance too small to see may count as zero.
+    A column that will not be centred needs only its size, so a private fleet takes its mean for zero.
     """
     count = len(values)
     # Sums are taken around the first row, or a timestamp's offset would swallow its variance.
@@ -68,7 +68,8 @@ def agree_on_moments(
     own_sum, own_squares = count * pivot + first, np.abs(count * pivot**2 + 2 * pivot * first + second)
 
     if membership.is_private:
-        powers, mean, variance = yield from _rough_from_totals(own_sum / rows, own_squares / rows, membership)
+        own_means = own_sum / rows if is_centred or exact else None
+        powers, mean, variance = yield from _rough_from_totals(own_means, own_squares / rows, membership)
     else:
         powers = np.array((yield from exponents(np.sqrt(own_squares / max(count, 1)))), dtype=np.intc)
         mean, variance = np.zeros(len(powers)), np.zeros(len(powers))
@@ -82,8 +83,6 @@ def agree_on_moments(
         variance = squares - mean * mean
     if not exact:
         unsettled &= variance < _LEAST_RESOLVED_VARIANCE
-        if membership.is_private and not is_centred:  # other fleets keep the released iterates
-            variance[unsettled], unsettled[:] = 0.0, False
     if columns := np.flatnonzero(unsettled).tolist():
         sums = [
             cell
@@ -100,17 +99,19 @@ def agree_on_moments(
 
 
 def _rough_from_totals(
-    own_means: Vector, own_squares: Vector, membership: Membership
+    own_means: Vector | None, own_squares: Vector, membership: Membership
 ) -> Agreements[tuple[NDArray[np.intc], Vector, Vector]]:
     """Each column's exponent, and its mean and variance in that unit. The arguments add up to the means."""
-    mean, squares = np.zeros(len(own_means)), np.zeros(len(own_means))
-    is_lost, bits = np.ones(len(own_means), dtype=bool), _COARSE_BITS + membership.size.bit_length()
+    mean, squares = np.zeros(len(own_squares)), np.zeros(len(own_squares))
+    is_lost, bits = np.ones(len(own_squares), dtype=bool), _COARSE_BITS + membership.size.bit_length()
     for lowest, highest in (_USUAL_SIZES, _SMALL_SIZES):
         if is_lost.any():
-            mean[is_lost], squares[is_lost] = yield from both(
-                fixed_point_sum(own_means[is_lost], lowest - bits, highest),
-                fixed_point_sum(own_squares[is_lost], 2 * lowest - bits, 2 * highest),
-            )
+            summing = fixed_point_sum(own_squares[is_lost], 2 * lowest - bits, 2 * highest)
+            if own_means is None:
+                squares[is_lost] = yield from summing
+            else:
+                means = fixed_point_sum(own_means[is_lost], lowest - bits, highest)
+                squares[is_lost], mean[is_lost] = yield from both(summing, means)
             is_lost &= squares < 4.0**lowest
     powers = np.frexp(np.sqrt(squares))[1]
     mean, squares = np.ldexp(mean, -powers), np.ldexp(squares, -2 * powers)

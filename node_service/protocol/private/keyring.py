@@ -12,7 +12,6 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
-from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from node_service.errors import BadMessage
 
@@ -32,7 +31,7 @@ class KeyPair:
 
     def __init__(self, secret: bytes) -> None:
         self._private = X25519PrivateKey.from_private_bytes(secret)
-        self.public = self._private.public_key().public_bytes(Encoding.Raw, PublicFormat.Raw)
+        self.public = _raw(self._private.public_key())
 
     def shared_with(self, other: bytes, plan_hash: bytes, is_first: bool) -> PairKeys:
         """`is_first` must hold for just one of the two. Raises BadMessage."""
@@ -67,8 +66,7 @@ class Aead:
 
 
 def public_identity(identity: bytes) -> bytes:
-    public = Ed25519PrivateKey.from_private_bytes(identity).public_key()
-    return public.public_bytes(Encoding.Raw, PublicFormat.Raw)
+    return _raw(Ed25519PrivateKey.from_private_bytes(identity).public_key())
 
 
 def sign(identity: bytes, statement: bytes) -> bytes:
@@ -82,3 +80,11 @@ def is_signed(public: bytes, statement: bytes, signature: bytes) -> bool:
     except (InvalidSignature, ValueError):
         return False
     return True
+
+
+def _raw(key: X25519PublicKey | Ed25519PublicKey) -> bytes:
+    if hasattr(key, "public_bytes_raw"):
+        return key.public_bytes_raw()
+    from cryptography.hazmat.primitives import serialization  # before version 40; it takes a megabyte
+
+    return key.public_bytes(serialization.Encoding.Raw, serialization.PublicFormat.Raw)
