@@ -1,6 +1,7 @@
 """Seeded fault scenarios. `python -m tests.protocol.scenarios 0-9999` runs many; one number replays one.
 
-A scenario's name after the seeds leaves out the seeds of all others.
+A scenario's name after the seeds leaves out the seeds of all others. Odd seeds draw private fleets, and
+`private` in place of a name keeps those.
 """
 
 import logging
@@ -15,8 +16,9 @@ from node_service import Faults
 from node_service.limits import DEFAULT_FRAME_BYTES
 from node_service.protocol.frames import PROBE
 from node_service.protocol.topics import Topics
+from tests.protocol.audit import no_mask_or_nonce_used_twice
 from tests.protocol.standing import standing_fleet
-from tests.protocol.world import World
+from tests.protocol.world import World, is_private
 
 EVICT_AFTER_S = 8
 
@@ -57,6 +59,7 @@ def crashes(seed):
             world.kill(name)
             if world.random.random() < 0.5:
                 simulation.checkpoints.pop(name, None)
+                simulation.data_keys.pop(name, None)
         world.pause()
         for name in victims:
             simulation.start(name)
@@ -203,9 +206,14 @@ SCENARIOS += [standing_fleet] * 4
 
 def play(seed):
     # These fleets have few unknowns, so frames are split only if there is very little room.
-    frame_bytes = 44 if seed % 5 == 0 else DEFAULT_FRAME_BYTES
-    with patch("node_service.protocol.size_limit.DEFAULT_FRAME_BYTES", frame_bytes):
-        return SCENARIOS[seed % len(SCENARIOS)](seed)
+    frame_bytes = (72 if is_private(seed) else 44) if seed % 5 == 0 else DEFAULT_FRAME_BYTES
+    with (
+        patch("node_service.protocol.size_limit.DEFAULT_FRAME_BYTES", frame_bytes),
+        no_mask_or_nonce_used_twice() as hidden,
+    ):
+        world = SCENARIOS[seed % len(SCENARIOS)](seed)
+    assert bool(hidden) == is_private(seed) or not world.simulation.results
+    return world
 
 
 def failure_of(seed):
@@ -217,6 +225,12 @@ def failure_of(seed):
     return None
 
 
+def _is_of(kind, seed):
+    return (
+        is_private(seed) if kind == "private" else SCENARIOS[seed % len(SCENARIOS)].__name__.startswith(kind)
+    )
+
+
 def main(seeds, kind=""):
     first, _, last = seeds.partition("-")
     if not last:
@@ -224,7 +238,7 @@ def main(seeds, kind=""):
         play(int(first))
         return 0
     seeds, failures = range(int(first), int(last) + 1), 0
-    seeds = [seed for seed in seeds if SCENARIOS[seed % len(SCENARIOS)].__name__.startswith(kind)]
+    seeds = [seed for seed in seeds if _is_of(kind, seed)]
     with ProcessPoolExecutor() as pool:
         for failure in filter(None, pool.map(failure_of, seeds, chunksize=10)):
             print(failure, flush=True)

@@ -1,5 +1,6 @@
 """A standing fleet that meets one mishap after another, often two at once, and must outlast them all."""
 
+import hmac
 from random import Random
 
 import networkx
@@ -29,7 +30,10 @@ class StandingWorld(World):
         if name in self.unreadable:
             raise BadInput(f"{name}.csv: line 2: 'ERR' is not a number")
         problem = super().read(name)
-        self.rows_by_checksum[problem.digest] = self.data[name]
+        checksum = problem.digest
+        if key := self.simulation.data_keys.get(name):
+            checksum = int.from_bytes(hmac.digest(key, checksum.to_bytes(8), "sha256")[:4])
+        self.rows_by_checksum[checksum] = self.data[name]
         prepare = problem.prepare
 
         def prepare_or_fail(*given):
@@ -157,6 +161,8 @@ def twin(world, name):
     world.wait(30)  # lost messages blur the ages of the two by some seconds
     site = Simulation(world.fleet, world.read, world.faults)
     site.network, site.site = world.network, "twin of "
+    for secrets in ("identities", "data_keys", "random_bytes"):
+        setattr(site, secrets, getattr(world.simulation, secrets))
     site.start(name)
     deadline = world.network.now + PATIENCE_S
     while site.nodes and world.network.now < deadline:

@@ -8,6 +8,7 @@ from node_service import Faults, Fleet
 from node_service.models.custom import Custom
 from node_service.models.linear import Linear
 from node_service.models.quadratic import Quadratic
+from node_service.runtime.identity import public_half
 from node_service.runtime.simulator import Simulation
 from node_service.tables.table import Table
 from tests.oracle import QuadraticCost
@@ -16,17 +17,37 @@ TOLERANCE = 1e-3
 PATIENCE_S = 3000  # virtual
 
 
+def is_private(seed):
+    return seed % 2 == 1
+
+
+class CostWithHessian(QuadraticCost):
+    def __init__(self, matrix, center):
+        super().__init__(matrix, center)
+        self.matrix, self.hessian = matrix, lambda _: matrix
+
+    def gradient(self, x):
+        return self.matrix @ (x - self.center)
+
+
 class World:
     def __init__(self, seed, evict_after=None, least_nodes=2, refit_every=None):
         self.random = random = Random(seed)
-        method = random.choice(["lbfgs", "gradezoquc"])
+        method = random.choice(["lbfgs", "gradezoquc", "newton"])
         consensus = random.choice(["tree", "tree", "fitquac"])
         self.model = random.choice(["quadratic", "python"] + ["linear"] * (consensus == "tree"))
+        if private := is_private(seed):
+            least_nodes = 4 if evict_after else 3  # so that any majority has three
+            method = method if consensus == "tree" else "newton"  # masks take FiTQuAC many more rounds
         size = random.randint(least_nodes, 7 if consensus == "tree" else 4)
         topology = random.choice(["random", "random", "complete", "ring"])
         table = {"data": "unused.csv", "target": "y", "l2": 0.5} if self.model == "linear" else {}
+        is_signed = private and random.random() < 0.5
+        self.identities = {f"n{n:02}": random.randbytes(32) for n in range(1, size + 1) if is_signed}
         self.fleet = Fleet(
             seed=seed,
+            private=private,
+            keys={name: public_half(identity) for name, identity in self.identities.items()},
             network={"nodes": size, "topology": topology, "edge_probability": 0.6},
             problem={"model": self.model, **table},
             solver={"method": method, "consensus": consensus, "tolerance": TOLERANCE, "delta": 0.01},
@@ -49,7 +70,7 @@ class World:
         if self.model == "linear":
             return Linear(self.fleet.problem, Table(tuple("ab"[: self.dimension]), rows[:, 1:], rows[:, 0]))
         if self.model == "python":
-            return Custom(QuadraticCost(np.diag(rows[0, 1:]), rows[1, 1:]))
+            return Custom(CostWithHessian(np.diag(rows[0, 1:]), rows[1, 1:]))
         return Quadratic(rows[0, 0], rows[1, 1:], rows[2, 1:])
 
     def optimum(self, tables):
@@ -64,7 +85,8 @@ class World:
 
     def begin(self, absent=(), faults=None):
         self.simulation = Simulation(self.fleet, self.read, faults or self.faults)
-        self.simulation.job_s = self.job_s
+        self.simulation.job_s, self.simulation.identities = self.job_s, self.identities
+        self.simulation.random_bytes = Random(self.random.getrandbits(64)).randbytes
         self.network = self.simulation.network
         for name in self.names:
             if name not in absent:
