@@ -24,6 +24,7 @@ from node_service.models.logistic import drafted_classes
 from node_service.models.model import DraftedKeys
 from node_service.models.regression.drafting import features_key
 from node_service.names import NAME_PATTERN, in_natural_order, name_advice, name_key, plain_name
+from node_service.tables.collector import ParsedFile
 from node_service.tables.error_codes import error_code_notes
 from node_service.tables.parsing import parse
 from node_service.tables.request import Request
@@ -130,7 +131,7 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
             file = parse(table, request, nodes=())
             if not len(file.values) and len(tables) == 1:
                 raise BadInput(file.notes[-1])
-        labels.append([file.labels[int(at)] for at in np.unique(file.target)] if file.labels else [])
+        labels += _labels_of_each_site(file)
         dropped += len(file.is_kept) - len(file.values)
         codes = [] if request.columns.fixed_by else error_code_notes(file, request.columns.target)
         draft.notes += [f"{table}: {note}" for note in (*file.notes, *codes)]
@@ -141,6 +142,16 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
     if dropped or (request.drops_rows and not _reads_without_dropping(tables, request)):
         draft.notes += [f"{counted(dropped, 'row')} with missing values will be skipped"] * bool(dropped)
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'
+
+
+def _labels_of_each_site(file: ParsedFile) -> list[list[str]]:
+    """In the rows that are kept. A table that is not split by a column counts as one site."""
+    if not file.labels:
+        return []
+    sites = file.site[file.is_kept] if file.sites else np.zeros(len(file.target))
+    return [
+        [file.labels[int(at)] for at in np.unique(file.target[sites == site])] for site in np.unique(sites)
+    ]
 
 
 def _reads_without_dropping(tables: Sequence[Path], request: Request) -> bool:

@@ -135,3 +135,12 @@ def test_init_lists_the_classes_of_all_tables(command, labels, classes):
     command("init a.csv b.csv c.csv d.csv")
     assert load("fleet.toml").problem.classes == classes
     assert simulate(load("fleet.toml")).status == "converged"
+
+
+@pytest.mark.parametrize(("of_c", "classes"), [(["elm", "oak"], ["elm", "oak"]), (["Ulme", "Eiche"], None)])
+def test_init_lists_no_classes_where_the_sites_of_one_table_spell_them_differently(command, of_c, classes):
+    labels = {"a": ["elm", "oak"], "b": ["elm", "oak"], "c": of_c}
+    rows = [f"{site},{at * 7 % 5}.5,{own[at % 2]}\n" for site, own in labels.items() for at in range(8)]
+    Path("all.csv").write_text("site,u,y\n" + "".join(rows) + "a,,ash\n")
+    command("init all.csv --split-by site")
+    assert load("fleet.toml").problem.classes == classes
