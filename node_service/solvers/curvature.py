@@ -47,7 +47,8 @@ class Curvature:
     def adopt(self, hessian: Hessian) -> None:
         self.inverse = hessian.inverse
         if hessian.inverse is not None:
-            self.least_seen = min(self.least_seen, 1 / norm(hessian.inverse.ravel()))
+            # A flat stretch that lies behind says nothing of the way ahead.
+            self.least_seen = 1 / norm(hessian.inverse.ravel())
         if self._cost.is_quadratic:
             self.convexity = max(self.convexity, hessian.least_eigenvalue)
 
