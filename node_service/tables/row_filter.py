@@ -76,7 +76,9 @@ class RowFilter:
         odd = [row for row in rows if not _is_ordinary_start(next(filter(None, row[1]), ""))]
         skipped = {line for line, cells in odd if _is_layout(cells)}
         if self.gaps is not None:
-            self.gaps |= {line: True for line, cells in odd if len(cells) >= self._width and is_blank(cells)}
+            self.gaps |= {
+                line: True for line, cells in odd if (len(cells) or 1) >= self._width and is_blank(cells)
+            }
         skipped |= self._comments([row for row in odd if row[0] not in skipped], len(rows) - len(skipped))
         rows = [row for row in rows if row[0] not in skipped]
         if rows and rows[-1][0] == unended and not self._is_remark(rows[-1][1]) and self._is_cut_short(rows):

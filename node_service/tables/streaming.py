@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from node_service.errors import BadInput
 from node_service.tables.batches import Batches
+from node_service.tables.header import Header
 from node_service.tables.marks import settle_marks
 from node_service.tables.opening import open_sheet
 from node_service.tables.parsing import parse
@@ -67,11 +68,21 @@ def _suited(path: Path, request: Request, split_by: str | None) -> Request:
     faults = []
     for choice in choices:
         try:
-            with open_sheet(path, choice):
-                return choice
+            with open_sheet(path, choice) as sheet:
+                return _as_one_column(choice) if _is_one_column(sheet.header) else choice
         except BadInput as fault:
             faults += [fault] * (choice is request)
     raise faults[0]
+
+
+def _is_one_column(header: Header) -> bool:
+    """A fit never meets such a file, and would cut `21.5 °C` at the space, into a row's label and a cell."""
+    is_cut = header.delimiter == " " or (header.has_row_labels and bool(header.notes))
+    return sum(map(bool, header.names)) == 1 and is_cut
+
+
+def _as_one_column(request: Request) -> Request:
+    return replace(request, form=request.form.model_copy(update={"delimiter": ";"}))
 
 
 def _aligned(sheet: Sheet, request: Request, marks: Mapping[int, str]) -> Iterator[NDArray[np.float64]]:
