@@ -1,4 +1,4 @@
-"""`zoomq predict` and `Result.predict`. tests/models/test_reports.py holds their numbers against statsmodels."""
+"""`zoomq predict` and `Result.predict`. tests/models/test_reports.py holds them against statsmodels."""
 
 import csv
 import io

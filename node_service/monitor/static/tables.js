@@ -1,10 +1,10 @@
 // The table of nodes and the table of coefficients.
 
 import { byId, html, setText, update } from "./dom.js";
-import { ageOf, bytes, counted, precise, scientific, whole } from "./format.js";
+import { ageOf, bytes, precise, scientific, whole } from "./format.js";
+import { intervalCells, showRegression } from "./regression.js";
 
 const TROUBLE = ["failed", "mismatched", "offline", "stopped", "evicted", "withdrawn"];
-const FIT = { r2: "R²", rmse: "RMSE", accuracy: "accuracy", deviance: "deviance", null_deviance: "null deviance", aic: "AIC" };
 
 export function showNodes({ nodes, summary, error, answer }) {
   const columns = [
@@ -45,20 +45,6 @@ function accuracy({ error_bound, certified }) {
   return `${certified ? "proven" : "estimated"} to lie within ${scientific(error_bound)} of the optimum`;
 }
 
-function showFit(fit) {
-  const figures = Object.entries(FIT).filter(([key]) => key in fit);
-  const parts = figures.map(([key, label]) => `${label} ${precise(fit[key], 5)}`);
-  setText("fit", [...("rows" in fit ? [counted(fit.rows, "row")] : []), ...parts].join(", "));
-  byId("fit").hidden = !parts.length;
-}
-
-function intervalCells(interval) {
-  if (!interval) return ["", "", ""];
-  const { std_error, low, high, p } = interval;
-  const chance = p === null ? "" : p < 1e-4 ? "<0.0001" : p.toFixed(4);
-  return [precise(std_error, 4), `${precise(low, 4)} to ${precise(high, 4)}`, chance];
-}
-
 export function showCoefficients(state) {
   // A standing fleet's last answer stays in view while the next is worked out. The chart shows that one.
   const { answer } = state;
@@ -75,12 +61,8 @@ export function showCoefficients(state) {
   setText("no-x", answer ? "Too long to reach the monitor. Each node has it in its result.json." : none);
   byId("no-x").hidden = x.length > 0;
 
-  showFit(answer?.result.fit ?? {});
-
   const intervals = answer?.intervals ?? [];
-  const headings = ["Term", "Estimate", "Std. error", "95% interval", "p"].map((text) => html("th", {}, text));
-  update(document.querySelector("#coefficients thead"), intervals.length ? [html("tr", {}, ...headings)] : []);
-  byId("coefficients").classList.toggle("with-errors", intervals.length > 0);
+  showRegression(answer?.result.fit ?? {}, intervals);
 
   // An intercept is in other units than the rest, and would often dwarf them.
   const hasBar = names.map((name) => x.length > 1 && !/(^|:)intercept$/.test(name));
@@ -91,7 +73,7 @@ export function showCoefficients(state) {
     const name = html("th", { scope: "row" }, names[position]);
     const estimate = html("td", { title: value }, precise(value));
     if (!intervals.length) return html("tr", {}, name, html("td", {}, bar), estimate);
-    return html("tr", {}, name, estimate, ...intervalCells(intervals[position]).map((text) => html("td", {}, text)));
+    return html("tr", {}, name, estimate, ...intervalCells(intervals[position]));
   });
   update(document.querySelector("#coefficients tbody"), rows);
 }

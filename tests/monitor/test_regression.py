@@ -1,0 +1,69 @@
+"""A regression's figures on their way from the nodes to the terminal and the dashboard."""
+
+import pytest
+from playwright.async_api import expect
+from pytest import approx
+
+from node_service.cli.summary import summary
+from node_service.monitor.web import serving
+from node_service.protocol.topics import Topics
+from tests.models.glm import fleet_of, glm, made_up
+from tests.monitor.simulated import Watched
+from tests.monitor.test_page import page  # noqa: F401 (a fixture)
+
+MARKUP = "<img src=x id=injected>" + "long" * 20
+
+
+def finished(fleet):
+    """The fleet, its monitor's result, and all that it published outside its frames."""
+    watched, published, topics = Watched(fleet), [], Topics(fleet.name)
+    watched.network.connect("reader", lambda _, payload, __: published.append(payload))
+    for topic in (topics.status("+"), topics.call("+")):
+        watched.network.subscribe("reader", topic)
+    result = watched.start_all().wait_until(lambda snapshot: snapshot.result).result
+    return watched, result, b"".join(published)
+
+
+def assert_table(rows, oracle):
+    """Each row has an estimate, an error, the two ends of an interval, and p."""
+    for cells, *expected, p in zip(
+        rows, oracle.params, oracle.bse, *oracle.conf_int().T, oracle.pvalues, strict=True
+    ):
+        assert [float(cell.replace("−", "-")) for cell in cells[:4]] == approx(expected, rel=1e-3)
+        assert cells[4] == ("<0.0001" if p < 1e-4 else f"{p:.4f}")
+
+
+@pytest.mark.parametrize("model", ["linear", "logistic", "poisson"])
+@pytest.mark.parametrize("private", [False, True])
+def test_the_terminal_has_the_table_and_only_a_node_has_its_own_view(tmp_path, model, private):
+    columns = made_up(model)
+    watched, seen, published = finished(fleet_of(tmp_path, model, columns, private, standard_errors="robust"))
+    for result in (seen, watched.outcome):
+        assert_table([line.split()[1:] for line in summary(result)[2:7]], glm(model, columns, "robust"))
+
+    assert b"std_errors" in published and b"bias" not in published
+    assert (b'"rows"' in published) is not private
+    assert private or seen.fit == watched.outcome.fit
+    for result, rows in zip(
+        map(watched.results.get, watched.fleet.graph.nodes), (38, 38, 37, 37), strict=True
+    ):
+        assert result.fit["rows"] == 150
+        assert any(line.startswith(f"Own rows:    rows {rows}, ") for line in summary(result))
+
+
+async def test_the_dashboard_has_the_table_and_it_fits_a_phone(tmp_path, page, monkeypatch):  # noqa: F811
+    columns = made_up("linear")
+    named = {MARKUP if name == "a" else name: cells for name, cells in columns.items()}
+    watched, _, _ = finished(fleet_of(tmp_path, "linear", named, standard_errors="classical"))
+    monkeypatch.setattr("node_service.monitor.web.monotonic", lambda: watched.network.now)
+    await page.set_viewport_size({"width": 360, "height": 740})
+
+    async with serving(watched.monitor, "127.0.0.1", 0) as url:
+        await page.goto(url)
+        await expect(page.locator("#fit")).to_contain_text("150 rows, R² ")
+        await expect(page.locator("#coefficients tbody th").first).to_have_text(MARKUP)
+        cells = await page.locator("#coefficients td").all_inner_texts()
+        rows = [" ".join(cells[at : at + 4]).replace(" to ", " ").split() for at in range(0, len(cells), 4)]
+        assert_table(rows, glm("linear", columns))
+        overflow = "box => box.scrollWidth - box.clientWidth"
+        assert await page.locator("#coefficients .scroller").evaluate(overflow) == 0
