@@ -11,7 +11,7 @@ import zipfile
 from importlib.metadata import distribution
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent.parent
+_ROOT, _PACKAGES = Path(__file__).parents[2], ("node_service", "zoomq")
 _WHEEL = b"Wheel-Version: 1.0\nGenerator: zoomq\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 
@@ -20,8 +20,9 @@ def own_wheel() -> tuple[str, bytes]:
     installed = distribution("zoomq")
     stem = f"zoomq-{installed.version}"
     members = {
-        path.relative_to(_PACKAGE.parent).as_posix(): path.read_bytes()
-        for path in sorted(_PACKAGE.rglob("*"))
+        path.relative_to(_ROOT).as_posix(): path.read_bytes()
+        for package in _PACKAGES
+        for path in sorted((_ROOT / package).rglob("*"))
         if path.is_file() and "__pycache__" not in path.parts
     }
     for name in ("METADATA", "entry_points.txt"):

@@ -12,7 +12,7 @@ from tests.support import ROOT
 def clone(tmp_path):
     """The part of a fresh clone that Compose uses."""
     folder = tmp_path / "clone"
-    for name in ("broker", "deploy", "examples", "node_service"):
+    for name in ("broker", "deploy", "examples", "node_service", "zoomq"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for file in filter(os.path.isfile, ROOT.iterdir()):
         shutil.copy(file, folder)
@@ -28,8 +28,10 @@ def installed_zoomq(tmp_path_factory):
     (wheel,) = folder.glob("*.whl")
     output_of(sys.executable, "-m", "pip", "install", "--no-deps", "--target", folder / "site", wheel)
     options = {"env": os.environ | {"PYTHONPATH": str(folder / "site")}}
-    origin = output_of(sys.executable, "-c", "import node_service as n; print(n)", cwd=folder, **options)
-    assert str(folder) in origin
+    origin = output_of(
+        sys.executable, "-c", "import zoomq; print(zoomq, zoomq.node_service)", cwd=folder, **options
+    )
+    assert origin.count(str(folder)) == 2
 
     return lambda *arguments, cwd: output_of(
         folder / "site" / "bin" / "zoomq", *arguments, cwd=cwd, **options

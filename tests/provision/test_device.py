@@ -110,6 +110,7 @@ def test_a_node_needs_no_compiler_and_none_of_the_heavy_packages(device):
     assert {"zoomq", "numpy"} <= installed
     assert not {"amqtt", "cryptography", "networkx", "pyyaml", "rich"} & installed
     assert "bundle" in device("/opt/zoomq/site/a/venv/bin/zoomq --help")
+    assert "bundle" in device("/opt/zoomq/site/a/venv/bin/python -m zoomq --help")
 
 
 def test_secrets_and_data_are_for_their_service_alone(device):

@@ -1,0 +1,3 @@
+from node_service.cli.main import main
+
+main()
