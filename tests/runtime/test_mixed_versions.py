@@ -40,6 +40,10 @@ def test_a_mixed_fleet_gives_the_bits_of_the_release(tmp_path, mosquitto, releas
         for device in site.devices.values():
             assert device.exit_status() == 0, device.said
             assert device.results[-1]["x"] == released["x"]
+            assert "fit" not in device.results[-1]
+        for name in set(site.names) - {old}:
+            own = site.devices[name].results[-1]["nodes"][name]
+            assert ("fit" in own) == (problem in ("linear", "logistic"))
 
 
 def test_a_standing_fleet_is_upgraded_device_by_device(tmp_path, mosquitto, release):
