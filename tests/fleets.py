@@ -52,6 +52,11 @@ def own_cost_fleet(nodes=3, **solver):
     return Fleet(network={"nodes": nodes, "topology": "ring"}, problem={"model": "python"}, solver=solver)
 
 
+def private(fleet):
+    """With the default method of a private fleet, unless one was given."""
+    return Fleet(**fleet.model_dump(exclude_unset=True, by_alias=True), private=True)
+
+
 def assert_right(result, optimum, tolerance=1e-6, doubt=1e-12):
     """`doubt` is the relative error of `optimum` itself."""
     assert result.status == "converged", result.message

@@ -55,7 +55,7 @@ class QuadraticCost:
     """½ (x − center)ᵀ H (x − center), as a user would write it."""
 
     def __init__(self, hessian, center, with_constants=True):
-        self.hessian, self.center, self.dimension = hessian, center, len(center)
+        self.matrix, self.center, self.dimension = hessian, center, len(center)
         if with_constants:
             eigenvalues = np.linalg.eigvalsh(hessian)
             self.convexity, self.smoothness = max(eigenvalues[0] * (1 - 1e-9), 0.0), eigenvalues[-1]
@@ -64,7 +64,12 @@ class QuadraticCost:
         return (x - self.center) @ self.gradient(x) / 2
 
     def gradient(self, x):
-        return self.hessian @ (x - self.center)
+        return self.matrix @ (x - self.center)
+
+
+class CostWithHessian(QuadraticCost):
+    def hessian(self, x):
+        return self.matrix
 
 
 def solve_exactly(matrix, vector):

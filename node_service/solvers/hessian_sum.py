@@ -26,12 +26,16 @@ class Hessian(NamedTuple):
     """Bounds the norm of the difference from the true sum."""
 
     @property
+    def rounding(self) -> float:
+        """The same for what floats lose in working with it."""
+        return 16 * math.sqrt(len(self.matrix)) * EPSILON * norm(self.matrix.ravel())
+
+    @property
     def least_eigenvalue(self) -> float:
         """A lower bound on that of the true sum."""
         if self.inverse is None:
             return 0.0
-        rounding = 16 * math.sqrt(len(self.matrix)) * EPSILON * norm(self.matrix.ravel())
-        return max(1 / norm(self.inverse.ravel()) - self.error - rounding, 0.0)
+        return max(1 / norm(self.inverse.ravel()) - self.error - self.rounding, 0.0)
 
 
 class HessianSum:

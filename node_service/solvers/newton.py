@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from node_service.arithmetic import Vector, norm
+from node_service.arithmetic import Vector, norm, times
 from node_service.consensus.agreement import Agreements, both
 from node_service.errors import Refusal
 from node_service.limits import MAX_UNKNOWNS_FOR_MATRICES
@@ -28,6 +28,7 @@ PAYS_UP_TO = 64
 """Unknowns. docs/benchmarks.md has the measurement."""
 
 _GRADIENT_BITS, _HESSIAN_BITS = 13, 8
+_REFINEMENT_BITS = 12
 _MOST_STEPS_WITHOUT_GAIN = 8
 _UNKNOWNS_FOR_EACH_REUSE = 24  # a Hessian of this size weighs about as much as one more agreement
 
@@ -70,11 +71,13 @@ class _Newton:
         bits = min(12 - math.floor(math.log2(task.settings.tolerance)), 52) if task.cost.is_quadratic else 0
         usual = task.cost.usual_curvature
         diagonal = None if usual is None else np.full(self._dimension, usual)
-        self.stopping = StoppingRule(task, 2.0 ** -max(bits, _GRADIENT_BITS), resends=False)
+        noise = 2.0 ** -max(bits and min(bits + _REFINEMENT_BITS, 52), _GRADIENT_BITS)
+        self.stopping = StoppingRule(task, noise, resends=False)
         self.figures: Figures = {}
         """At the latest point, if that seemed likely to be the last."""
         self._hessians = HessianSum(task.membership, diagonal, max(bits - 6, _HESSIAN_BITS))
         self._memory = Memory(self._dimension)
+        self._hessian: Hessian | None = None
         self._fall = 1.0
         """Of the gradient, in the last step."""
 
@@ -123,7 +126,19 @@ class _Newton:
             self._memory.add(direction, curvature)
         else:
             self._memory.add(there.u - here.u, there.gradient - here.gradient)
-        return there
+        return self._corrected(there) if self._cost.is_quadratic else there
+
+    def _corrected(self, here: Evaluation) -> Evaluation:
+        """A last step of iterative refinement. It takes no agreement, as a quadratic's gradient is linear."""
+        hessian = self._hessian
+        if not hessian or hessian.inverse is None or not self.stopping.is_proven(here):
+            return here
+        u = here.u - times(hessian.inverse, here.gradient)
+        gradient, length = here.gradient + times(hessian.matrix, u - here.u), norm(u - here.u)
+        # For a step shorter than u, the rounding of the nodes' own Hessians is within that of their gradients.
+        slack = 2 * here.slack + (hessian.error + hessian.rounding) * length
+        there = here._replace(u=u, gradient=gradient, size=norm(gradient), slack=slack)
+        return there if length < norm(here.u) and self.stopping.is_proven(there) else here
 
     def _curvature(
         self, u: Vector, direction: Vector, has_far_to_go: bool
@@ -139,7 +154,7 @@ class _Newton:
 
     def _adopt(self, hessian: Hessian) -> None:
         self.stopping.curvature.adopt(hessian)
-        self._memory = Memory(self._dimension, hessian.inverse)
+        self._hessian, self._memory = hessian, Memory(self._dimension, hessian.inverse)
 
 
 def better_for(cost: Cost) -> Method:

@@ -49,6 +49,10 @@ class StoppingRule:
             return Bound(self._in_x(evaluation.u, _UNPROVEN_MARGIN * guess), False, within_tolerance=True)
         return None
 
+    def is_proven(self, evaluation: Evaluation) -> bool:
+        """To be within the tolerance, by what is known already."""
+        return self.curvature.proven_distance(evaluation) <= self._allowed(evaluation.u)
+
     def final_bound(self, evaluation: Evaluation) -> Agreements[Bound]:
         """The best that can be said of a point from which the solver goes no further."""
         curvature, u, allowed = self.curvature, evaluation.u, self._allowed(evaluation.u)

@@ -11,7 +11,7 @@ from node_service.models.quadratic import Quadratic
 from node_service.runtime.identity import public_half
 from node_service.runtime.simulator import Simulation
 from node_service.tables.table import Table
-from tests.oracle import QuadraticCost
+from tests.oracle import CostWithHessian
 
 TOLERANCE = 1e-3
 PATIENCE_S = 3000  # virtual
@@ -19,15 +19,6 @@ PATIENCE_S = 3000  # virtual
 
 def is_private(seed):
     return seed % 2 == 1
-
-
-class CostWithHessian(QuadraticCost):
-    def __init__(self, matrix, center):
-        super().__init__(matrix, center)
-        self.matrix, self.hessian = matrix, lambda _: matrix
-
-    def gradient(self, x):
-        return self.matrix @ (x - self.center)
 
 
 class World:
