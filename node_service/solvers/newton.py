@@ -135,7 +135,7 @@ class _Newton:
             return here
         u = here.u - times(hessian.inverse, here.gradient)
         gradient, length = here.gradient + times(hessian.matrix, u - here.u), norm(u - here.u)
-        # For a step shorter than u, the rounding of the nodes' own Hessians is within that of their gradients.
+        # Over a step shorter than u, the nodes' Hessians round no worse than their gradients do.
         slack = 2 * here.slack + (hessian.error + hessian.rounding) * length
         there = here._replace(u=u, gradient=gradient, size=norm(gradient), slack=slack)
         return there if length < norm(here.u) and self.stopping.is_proven(there) else here
