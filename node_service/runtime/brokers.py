@@ -39,15 +39,16 @@ async def private_broker() -> AsyncIterator[tuple[str, int]]:
 @contextlib.asynccontextmanager
 async def embedded_broker(host: str, port: int) -> AsyncIterator[None]:
     try:
-        from amqtt.broker import Broker
         from amqtt.errors import BrokerError
+
+        from node_service.runtime.embedded_broker import EmbeddedBroker
     except ImportError:
         raise BadInput("the embedded broker is not installed; install zoomq[broker], or Mosquitto") from None
 
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)  # they log a traceback when a client leaves
     address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-    broker = Broker(
+    broker = EmbeddedBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": address}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
