@@ -1,10 +1,12 @@
 """What a run gives back."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from node_service.errors import BadInput
 from node_service.intervals import Interval, interval_of
+from node_service.wording import rounded_up
 
 if TYPE_CHECKING:
     from node_service.arithmetic import Matrix, Vector
@@ -16,6 +18,24 @@ Verdict = Literal[
 
 Figures = dict[str, Any]
 """What a model adds to a result, the same on every node, by the names of `Result`'s fields."""
+
+_ENDINGS = {
+    "vote": "The paper's vote ended the run",
+    "fixed_level": "The run ended when x settled on the fixed level Δ",
+}
+
+
+def nearness(error_bound: float | None, certified: bool) -> str:
+    if error_bound is None:
+        return "The answer's distance from the optimum is unknown"
+    if certified:
+        return f"The answer is proven to be within {rounded_up(error_bound)} of the optimum"
+    return f"The answer is an estimated {error_bound:.2g} from the optimum, which is not proven"
+
+
+def total_token_bits(counts: Sequence[int | None]) -> int | None:
+    """None unless every node has a count, since a part would pass for the whole."""
+    return None if None in counts else sum(filter(None, counts))
 
 
 @dataclass(frozen=True)
@@ -63,6 +83,10 @@ class Result:
     """Why there is no answer; or how to read it, such as which class is positive."""
     warnings: list[str] = field(default_factory=list)
     history: list[Step] | None = None
+    ended_by: str | None = None
+    """Which of the paper's rules ended the run, "vote" or "fixed_level", if the tolerance did not."""
+    token_bits: int | None = None
+    """Under FiTQuAC: the bits of the tokens that went to other nodes, as the paper counts them."""
     # Only some models give the rest.
     fit: dict[str, float] | None = None
     """How well a regression fits all nodes' rows. Each entry of `nodes` has the same for its own."""
@@ -79,6 +103,13 @@ class Result:
     def intervals(self) -> list[Interval | None]:
         """For each of `std_errors`, the 95% interval and the p-value."""
         return [*map(interval_of, self.x, self.std_errors or [])]
+
+    @property
+    def ending(self) -> str:
+        """`ended_by` in words, with how near the optimum that has left x."""
+        if not (rule := _ENDINGS.get(self.ended_by or "")):
+            return ""
+        return f"{rule}. {nearness(self.error_bound, self.certified)}."
 
     def unless_bad_input(self) -> "Result":
         """Bad input is the caller's to mend, so the Python interface raises it."""

@@ -32,7 +32,7 @@ def web_address(text: str, option: str) -> tuple[str, int]:
     return parts[1] or "127.0.0.1", int(parts[2])
 
 
-def print_result(result: Result, as_json: bool) -> None:
+def print_result(result: Result, as_json: bool, target: str | None = None) -> None:
     """The answer goes to standard output; warnings, and the reason if there is none, to standard error."""
     for warning in result.warnings:
         click.echo(f"warning: {warning}", err=True)
@@ -41,9 +41,9 @@ def print_result(result: Result, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(result.to_dict(), allow_nan=False))
     elif result.status == "converged":
-        click.echo("\n".join(summary(result)))
+        click.echo("\n".join(summary(result, target)))
 
 
-def exit_with(result: Result, as_json: bool) -> NoReturn:
-    print_result(result, as_json)
+def exit_with(result: Result, as_json: bool, target: str | None = None) -> NoReturn:
+    print_result(result, as_json, target)
     sys.exit(result.exit_code)

@@ -63,7 +63,7 @@ def command(
     with redirect_stderr(lossy(sys.stderr)):
         ending = run_loop(until_signal(_first_result(aggregator, endpoint)))
         if isinstance(ending, Result):
-            exit_with(ending, as_json)
+            exit_with(ending, as_json, fleet.problem.target)
         print_result(_STOPPED, as_json)
     sys.exit(128 + ending)
 
@@ -91,5 +91,5 @@ async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: in
             remarks = (result.message, result.warnings)
             is_repeated = remarks == told and aggregator.fleet.service.refit_every
             with redirect_stderr(io.StringIO() if is_repeated else sys.stderr):
-                print_result(result, as_json)
+                print_result(result, as_json, aggregator.fleet.problem.target)
             told = remarks

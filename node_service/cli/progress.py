@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from node_service.cli.common import exit_with, print_result
+from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.result import Result, Step
@@ -21,8 +22,9 @@ def progress(fleet: Fleet) -> Iterator[StepListener]:
     console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
     solver, graph = fleet.solver, fleet.graph
     console.print(
-        f"{fleet.name}: {len(graph.nodes):,} nodes, {len(graph.edges):,} edges; "
-        f"{fleet.problem.model} model, {solver.method} on {solver.consensus} consensus"
+        f"{fleet.name}: {'a private fleet of ' * fleet.private}"
+        f"{len(graph.nodes):,} nodes, {len(graph.edges):,} edges; "
+        f"{fleet.problem.model} model, {METHODS[solver.method].title} with {SCHEMES[solver.consensus].title}"
     )
     shown_delta: float | None = None
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from node_service.cli.conclusion import conclusion
 from node_service.intervals import Interval
 from node_service.result import Result, Traffic
+from node_service.wording import counted, rounded_up
 
 _MOST_ROWS = 60
 _FIGURES = {
@@ -18,10 +20,10 @@ _FIGURES = {
 }
 
 
-def summary(result: Result) -> list[str]:
-    bound = "unknown" if result.error_bound is None else f"{result.error_bound:.2g}"
+def summary(result: Result, target: str | None = None) -> list[str]:
+    bound = "unknown" if result.error_bound is None else rounded_up(result.error_bound)
     return [
-        f"Converged in {result.steps} steps and {result.seconds:.2f} s.",
+        f"Converged in {counted(result.steps, 'step')} and {result.seconds:.2f} s.",
         *_coefficients(result),
         *([f"Note:        {result.message}"] if result.message else []),
         *([f"Fit:         {_fit(result.fit)}"] if result.fit else []),
@@ -30,7 +32,9 @@ def summary(result: Result) -> list[str]:
         f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})",
         *([f"Excluded:    {', '.join(result.excluded)}"] if result.excluded else []),
         f"Traffic:     {_volume(result.traffic)}",
+        *([] if result.token_bits is None else [f"Token bits:  {result.token_bits:,}"]),
         f"Telemetry:   {_volume(result.telemetry)}",
+        *(["", *sentences] if (sentences := list(conclusion(result, target))) else []),
     ]
 
 

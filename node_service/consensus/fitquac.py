@@ -80,8 +80,16 @@ class FiTQuAC(Scheme):
         # Rounds are in lock step with the in-neighbours, so no node is more than D rounds behind.
         self.receivers = dict.fromkeys(self._out, self._diameter + 1)
         self.senders = dict.fromkeys(self._in, self._diameter + 1)
-        self.token_bits = 0
-        """The paper's count: ⌈log₂⌉ of each value to be averaged, in the tokens sent to other nodes."""
+        self._token_bits, self._has_averaged = 0, False
+
+    @property
+    def token_bits(self) -> int:
+        """⌈log₂⌉ of each value in the tokens sent to other nodes.
+
+        The paper has only Algorithm 1's averages. So in a run that has those, the sums around them, which set
+        the run up and measure its error, do not count.
+        """
+        return self._token_bits
 
     @staticmethod
     def messages(graph: Graph) -> None:
@@ -92,6 +100,9 @@ class FiTQuAC(Scheme):
         # where every last token would have to be equal before the nodes could stop.
         values = [*own.mean, *(self._size * value + self._parity for value in own.total)]
         width, means, peaks = len(values), len(own.mean), list(own.peak)
+        if means and not self._has_averaged:
+            self._token_bits, self._has_averaged = 0, True
+        counted = means if self._has_averaged else width
         mass = Mass([2 * value for value in values], 2)  # initialization 2
         told, *heard = (Extremes([0] * (width + len(peaks)), [0] * width) for _ in range(len(self._in) + 1))
         for round_ in count(1):
@@ -100,7 +111,7 @@ class FiTQuAC(Scheme):
                 lower = [value // mass.z for value in mass.y]
             flags, changes = told.tell(upper, lower)  # 2
             frames: dict[str, Sequence[int]] = dict.fromkeys(self._out, [flags, *changes] if flags else [])
-            for receiver, sent in self._split(mass, means).items():  # 3, 4
+            for receiver, sent in self._split(mass, counted).items():  # 3, 4
                 excess = [value - sent.z * low for value, low in zip(sent.y, lower, strict=True)]
                 frames[receiver] = [4 * sent.z + flags, *changes, *excess]
             for neighbour, frame in zip(heard, (yield Exchange(frames, self._in)), strict=True):
@@ -113,7 +124,7 @@ class FiTQuAC(Scheme):
                 break  # 5
         return Integers(lower[:means], lower[means:], peaks)
 
-    def _split(self, mass: Mass, means: int) -> dict[str, Mass]:
+    def _split(self, mass: Mass, counted: int) -> dict[str, Mass]:
         """Give away all tokens but one, each to a random out-neighbour or to oneself."""
         given: dict[str, Mass] = {}
         for _ in range(mass.z - 1 if mass.y else 0):
@@ -125,7 +136,7 @@ class FiTQuAC(Scheme):
             else:
                 given[receiver] = Mass(token, 1)
             if receiver != self._name:
-                self.token_bits += sum((abs(value) - 1).bit_length() for value in token[:means] if value)
+                self._token_bits += sum((abs(value) - 1).bit_length() for value in token[:counted] if value)
         if kept := given.pop(self._name, None):
             mass.add(kept.y, kept.z)
         return given

@@ -26,6 +26,11 @@ class Scheme(Protocol):
     senders: Mapping[str, int]
     """The in-neighbours in use, and how many frames each may be ahead."""
 
+    @property
+    def token_bits(self) -> int | None:
+        """What this node has sent, as the paper counts it. None if the scheme has no tokens."""
+        return None
+
     def __init__(self, graph: Graph, name: str, seed: int = 0, diameter: int | None = None) -> None:
         """From the members' graph, the node's name, the fleet's seed and the user's bound on the diameter."""
 

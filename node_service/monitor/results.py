@@ -6,7 +6,7 @@ from typing import cast, get_args
 
 from node_service.monitor.text import printable
 from node_service.protocol.messages import Outcome, PreviousAnswer, Status
-from node_service.result import Result, Traffic, Verdict
+from node_service.result import Result, Traffic, Verdict, total_token_bits
 from node_service.wording import listed
 
 _NO_X = (
@@ -40,6 +40,7 @@ def answer_of(group: Mapping[str, Status], nodes: Sequence[str], names: Sequence
         nodes={node: {**own.extra, "x": own.x or status.x or []} for node, own in group.items()},
         traffic=_total(own.sent for own in group.values()),
         telemetry=_total(own.telemetry for own in group.values()),
+        token_bits=total_token_bits([own.token_bits for own in group.values()]),
         seconds=max(own.seconds or 0.0 for own in group.values()),
         warnings=warnings,
     )
@@ -79,6 +80,7 @@ def _result(outcome: Outcome, names: Sequence[str], x: list[float], steps: int) 
         x=x,
         error_bound=outcome.error_bound,
         certified=outcome.certified,
+        ended_by=outcome.ended_by and printable(outcome.ended_by),
         steps=steps,
         excluded=[printable(node) for node in outcome.excluded],
         message=_NO_X if lacks_x else printable(outcome.message),

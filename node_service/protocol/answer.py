@@ -49,11 +49,12 @@ class Answer:
     def pack(self, nodes: Sequence[str], version: int) -> list[int]:
         solution = self.solution
         bound = math.inf if solution.error_bound is None else solution.error_bound
+        figures = solution.figures | ({"ended_by": solution.ended_by} if solution.ended_by else {})
         return [
             *(self.plan.epoch, solution.steps, int(solution.certified), len(solution.x)),
             *pack_floats([bound, *solution.x]),
             *(number for node in nodes for number in self.plan.members.get(node, (0, 0))),
-            *pack_texts([json.dumps(solution.figures)] * (version > 1) + solution.warnings),
+            *pack_texts([json.dumps(figures)] * (version > 1) + solution.warnings),
         ]
 
     @classmethod
@@ -66,6 +67,8 @@ class Answer:
         warnings = unpack_texts(list(rest))
         figures = json.loads(warnings.pop(0)) if version > 1 else {}
         error_bound = bound if bound < math.inf else None
-        return cls(
-            Solution("converged", x, steps, error_bound, bool(certified), "", warnings, figures), plan, epoch
+        ended_by = figures.pop("ended_by", None)
+        solution = Solution(
+            "converged", x, steps, error_bound, bool(certified), "", warnings, figures, ended_by
         )
+        return cls(solution, plan, epoch)

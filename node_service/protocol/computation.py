@@ -65,7 +65,14 @@ class Computation:
         self.gathered_at = self._job_started_at = self._sent_at = self._saved_at = now
         self._resends, self._work_s, self._save_s = 0, 0.0, _FIRST_SAVE_S
         self._warned_of_version = False
+        self._earlier_token_bits = 0
         self._start(Job(read), now)
+
+    @property
+    def token_bits(self) -> int | None:
+        """Over all epochs of this fit."""
+        bits = self.epoch.scheme.token_bits if self.epoch else None
+        return None if bits is None else self._earlier_token_bits + bits
 
     def join(self, plan: Plan, keys: "EpochKeys | None", now: float) -> None:
         assert self.problem
@@ -73,6 +80,7 @@ class Computation:
         self._note_progress(now)
         if not self.epoch:
             self.gathered_at = self._saved_at = now
+        self._earlier_token_bits = self.token_bits or 0
         self.epoch, self.has_answered = Epoch(self._fleet, self._name, plan, self._out, keys), False
         self.progress = Progress()  # a job of the last epoch may still be writing to the old one
         graph, draw = self.epoch.graph, self._exchange.random_residue if self._exchange else None

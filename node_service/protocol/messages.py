@@ -56,6 +56,7 @@ class Outcome(Message):
     message: str = ""
     error_bound: float | None = None
     certified: bool = False
+    ended_by: str | None = None
     excluded: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
     figures: dict[str, float | list[float | None] | dict[str, float]] = Field(default_factory=dict)
@@ -120,6 +121,8 @@ class Status(Message):
     """Messages, payload bytes and MQTT bytes on edge topics."""
     telemetry: tuple[Count, Count, Count] = (0, 0, 0)
     """The same for status topics. In the last status alone."""
+    token_bits: Count | None = None
+    """Under FiTQuAC, in the last status alone."""
     dropped: Count = 0
     """Messages that were malformed or belonged to another epoch."""
     outcome: Outcome | None = None

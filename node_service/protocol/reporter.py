@@ -113,6 +113,7 @@ class Reporter:
             "outcome": outcome_of(result, is_coordinator),
             "step": result.steps,
             "x": result.x or None,
+            "token_bits": result.token_bits,
         }
         fields |= {"seconds": round(result.seconds, 3), "withdrawn": has_withdrawn, "rival": rival}
         if answer and result.x:
@@ -159,6 +160,7 @@ class Reporter:
         common: dict[str, Any] = {
             "traffic": Traffic(*out.traffic.reading),
             "telemetry": Traffic(*out.telemetry.reading),
+            "token_bits": computation.token_bits,
             "seconds": computation.seconds,
         }
         if outcome or not computation.answer:
@@ -179,6 +181,7 @@ class Reporter:
             excluded=excluded,
             message=solution.message,
             warnings=solution.warnings + self._doubts_about_members(excluded) + notes,
+            ended_by=solution.ended_by,
             model=answer.description,
             **solution.figures,
             **common,
@@ -260,6 +263,7 @@ def outcome_of(result: Result, with_figures: bool) -> Outcome:
         message=result.message,
         error_bound=result.error_bound,
         certified=result.certified,
+        ended_by=result.ended_by,
         excluded=result.excluded,
         warnings=result.warnings,
         figures={key: value for key, value in figures.items() if value is not None},

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from node_service.protocol.private.redaction import is_redacted
-from node_service.result import Result, Step, Traffic
+from node_service.result import Result, Step, Traffic, total_token_bits
 from node_service.solvers.solver import Iterate
 
 StepListener = Callable[[Step], None]
@@ -58,6 +58,7 @@ def combine(nodes: Sequence[str], results: Mapping[str, Result], history: Histor
         nodes={node: entry for result in ordered for node, entry in result.nodes.items()},
         traffic=sum((result.traffic for result in ordered), Traffic()),
         telemetry=sum((result.telemetry for result in ordered), Traffic()),
+        token_bits=total_token_bits([result.token_bits for result in answers or ordered]),
         seconds=max(result.seconds for result in ordered),
         warnings=list(dict.fromkeys(warning for result in ordered for warning in result.warnings)),
         history=history.steps,

@@ -17,9 +17,12 @@ from node_service.solvers.line_search import FARTHEST
 from node_service.solvers.quantizer import Grid
 from node_service.solvers.solver import Iterate, Method, Settings, Solution, Task
 from node_service.solvers.stopping_rule import Bound, StoppingRule
+from node_service.wording import rounded_up
 
 _NOISE = 1e-3
 _MOST_CUTS = 40
+_NEAR = 1e-3
+"""An x that is not proven to be this near the optimum, as a share of its size, comes with a warning."""
 
 
 class PaperSettings(Settings):
@@ -114,11 +117,22 @@ def _end_as_told(
     """The paper's ways to stop say nothing of the error, so measure it."""
     bound = yield from stopping.final_bound((yield from _measure(task, stopping, u, None)))
     solution = stopping.solution("converged", u, step, bound)
-    if bound.within_tolerance:
+    solution = replace(solution, ended_by="vote" if task.settings.zoom else "fixed_level")
+    error, is_proven = solution.error_bound, solution.certified
+    if bound.within_tolerance or (
+        is_proven and error is not None and error <= _NEAR * norm(np.array(solution.x))
+    ):
         return solution
     rule = "the vote on solver.cost_tolerance" if task.settings.zoom else "solver.zoom = false"
-    error = "an unknown distance" if bound.error is None else f"up to {bound.error:.2g}"
-    return replace(solution, warnings=[*solution.warnings, f"{rule} ended the run {error} from the optimum"])
+    distance = (
+        "an unknown distance"
+        if error is None
+        else f"{'up to' if is_proven else 'an estimated'} {rounded_up(error)}"
+    )
+    doubt = (
+        f"{rule} ended the run {distance} from the optimum; without that key it goes on to solver.tolerance"
+    )
+    return replace(solution, warnings=[*solution.warnings, doubt])
 
 
 def _measure(

@@ -47,6 +47,7 @@ class Solution:
     message: str = ""
     warnings: list[str] = field(default_factory=list)
     figures: Figures = field(default_factory=dict)
+    ended_by: str | None = None
 
 
 class Task(NamedTuple, Generic[S]):

@@ -30,7 +30,7 @@ def test_lock_step_counts_what_the_simulator_sends(solver):
         network=Network(nodes=4, topology="random"), problem=Problem(model="quadratic"), solver=solver
     )
     count, result = count_traffic(fleet), simulate(fleet, history=True)
-    assert (count.x, count.steps) == (result.x, result.steps)
+    assert (count.x, count.steps, count.token_bits) == (result.x, result.steps, result.token_bits)
     assert (count.frames, count.frame_bytes) == (result.traffic.messages, result.traffic.payload_bytes)
     assert [step.x for step in history_of(fleet)] == [step.x for step in result.history]
 

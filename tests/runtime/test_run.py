@@ -23,7 +23,9 @@ def test_it_gives_the_simulators_bits(broker, workers):
         "run", DIABETES, "--workers", workers, "--json", "--history", env=os.environ | {"PATH": str(path)}
     )
     assert done.returncode == 0, done.stderr
-    assert f"started {broker}" in done.stderr and "zoomed to" in done.stderr
+    assert (
+        f"started {broker}" in done.stderr and "step 1: Δ" in done.stderr and "Traceback" not in done.stderr
+    )
     real, simulated = json.loads(done.stdout), simulate(load(DIABETES), history=True).to_dict()
     for key in ("status", "names", "x", "error_bound", "certified", "steps", "nodes", "history"):
         assert real[key] == simulated[key]

@@ -1,0 +1,39 @@
+"""The sentences that a summary ends with: what the answer means, and how good it is."""
+
+from collections.abc import Iterator, Mapping
+
+from node_service.result import Result
+from node_service.wording import counted, listed
+
+_MOST_FEATURES = 3
+
+
+def conclusion(result: Result, target: str | None) -> Iterator[str]:
+    """`target` serves for a monitor's result, which does not describe its model."""
+    model = result.model or {}
+    if target := model.get("target", target):
+        features = model.get("features")
+        yield f"The model predicts {target}{f' from {listed(features, _MOST_FEATURES)}' if features else ''}."
+        if quality := _quality(result.fit or {}):
+            yield quality
+    if result.ending:
+        yield result.ending
+
+
+def _quality(fit: Mapping[str, float]) -> str:
+    """These figures come from the rows of the fit itself, so they promise nothing of new rows."""
+    rows = counted(int(fit["rows"]), "row") if "rows" in fit else "rows"
+    if "accuracy" in fit:
+        verdict = f"gives {_share(fit['accuracy'])} the right class"
+    elif "rmse" in fit:
+        explains = f"explains {_share(fit['r2'])} of the variance, and " if fit.get("r2", -1) >= 0 else ""
+        verdict = f"{explains}is typically off by {fit['rmse']:.3g} (RMSE)"
+    elif 0 < fit.get("deviance", 0) <= fit.get("null_deviance", 0):
+        verdict = f"explains {_share(1 - fit['deviance'] / fit['null_deviance'])} of the deviance"
+    else:
+        return ""
+    return f"On the {rows} that it was fitted to, it {verdict}."
+
+
+def _share(fraction: float) -> str:
+    return "over 99.9%" if 0.999 < fraction < 1 else f"{fraction:.1%}"
