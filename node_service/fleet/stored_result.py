@@ -1,7 +1,9 @@
 """A result from its file, and a description of its model from the fleet file where it has none."""
 
 import ast
+import contextlib
 import json
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -13,11 +15,15 @@ from node_service.errors import BadInput
 from node_service.files import read_text
 from node_service.fleet.config import Fleet
 from node_service.fleet.problem import model_of
+from node_service.fleet.table_reader import TableReader
+from node_service.models.regression.classes import evident_classes
 from node_service.models.regression.model import RegressionModel
 from node_service.names import label_key, label_text, name_key
 from node_service.result import Result, Verdict
 from node_service.tables.levels import of_columns, term_names
 from node_service.wording import listed
+
+log = logging.getLogger("zoomq")
 
 _WHAT_IT_IS = "give a node's result.json, or what `zoomq run --json` prints"
 _QUOTED = r"""('.*'|".*")"""
@@ -73,10 +79,7 @@ def _description(fleet: Fleet, result: Result) -> dict[str, Any]:
     expected = term_names([*map(str.strip, listed_features)], categories) + ["intercept"] * problem.intercept
     has_stray_intercept = not problem.intercept and problem.features is None and terms[-1:] == ["intercept"]
     if [*map(name_key, terms)] != [*map(name_key, expected)] or has_stray_intercept:
-        raise BadInput(
-            f"it has the unknowns {listed(result.names)}, which {fleet.label} does not give; "
-            "use the fleet file of that fit"
-        )
+        raise _of_another_fleet(fleet, result)
     return {
         "name": model.name,
         "target": problem.target,
@@ -107,7 +110,30 @@ def _classes(fleet: Fleet, result: Result) -> tuple[list[str], list[str]]:
             is_whole = names == [f"{label}:{term}" for label in labels for term in terms]
             if is_whole and (not given or [*map(label_key, labels)] == [*map(label_key, given)]):
                 return labels, terms
-    raise BadInput(
-        f"it does not say what its classes are. If {fleet.label} is the fleet file of that fit, "
-        "list them in a copy of it, as problem.classes"
+    if given:
+        raise _of_another_fleet(fleet, result)
+    return _two_classes_in_the_data(fleet), names
+
+
+def _two_classes_in_the_data(fleet: Fleet) -> list[str]:
+    """The release sorted them, and stored neither. A device has only its own table, if any."""
+    reader, holdings = TableReader(fleet), []
+    for node in fleet.graph.nodes:
+        with contextlib.suppress(BadInput):
+            holdings.append(reader.read(node).labels)
+        if classes := evident_classes(holdings):
+            break
+    if len(classes) == 2:
+        return classes
+    log.warning(
+        "warning: neither the result nor the fleet's tables here show its two classes, so the label 1 "
+        "stands for the one that sorts last; to name them, list them in that order as problem.classes"
+    )
+    return ["0", "1"]
+
+
+def _of_another_fleet(fleet: Fleet, result: Result) -> BadInput:
+    return BadInput(
+        f"it has the unknowns {listed(result.names)}, which {fleet.label} does not give; "
+        "use the fleet file of that fit"
     )

@@ -1,6 +1,7 @@
 """Fleets in which some nodes run the release, as while devices are upgraded one at a time."""
 
 import json
+import re
 
 import pytest
 
@@ -44,6 +45,21 @@ def test_a_mixed_fleet_gives_the_bits_of_the_release(tmp_path, mosquitto, releas
         for name in set(site.names) - {old}:
             own = site.devices[name].results[-1]["nodes"][name]
             assert ("fit" in own) == (problem in ("linear", "logistic"))
+
+
+@pytest.mark.parametrize("labels", [("ill", "well"), ("9", "10")], ids=str)
+def test_a_released_result_predicts_though_it_does_not_name_its_classes(tmp_path, release, labels):
+    rows, fleet, result = tmp_path / "rows.csv", tmp_path / "fleet.toml", tmp_path / "result.json"
+    rows.write_text("a,y\n" + "".join(f"{a},{labels[a > 0]}\n" for a in (3, 2, 1, -1, -2, -3)))
+    problem = 'model = "logistic"\ndata = "rows.csv"\ntarget = "y"\nl2 = 0.1'
+    fleet.write_text(f"[network]\nnodes = 2\n[problem]\n{problem}\n")
+    result.write_text(zoomq("simulate", fleet, "--json", env=release).stdout)
+    named = zoomq("predict", result, rows, "--fleet", fleet)
+    assert re.findall(",(.*)", named.stdout) == ["label", *[labels[1]] * 3, *[labels[0]] * 3]
+
+    unnamed = zoomq("predict", result, rows.rename(tmp_path / "new.csv"), "--fleet", fleet)
+    assert re.findall(",(.*)", unnamed.stdout) == ["label", *"111000"]
+    assert "the label 1 stands for the one that sorts last" in unnamed.stderr
 
 
 def test_a_standing_fleet_is_upgraded_device_by_device(tmp_path, mosquitto, release):
