@@ -1,5 +1,6 @@
 """`zoomq predict`"""
 
+import contextlib
 import csv
 import io
 import re
@@ -53,9 +54,21 @@ def command(result_file: Path, table: Path, fleet_file: Path | None, name: str |
         predictor.require_units(rows.units)
         for note in rows.notes:
             click.echo(f"warning: {table}: {note}", err=True)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        csv.writer(sys.stdout, lineterminator="\n").writerows(_lines(predictor, rows))
+    _print(_lines(predictor, rows))
+
+
+def _print(lines: Iterator[Sequence[str]]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        csv.writer(sys.stdout, lineterminator="\n").writerows(lines)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise  # as under `head`, and click ends quietly
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            sys.stdout.close()  # or Python would try the rest again as it exits
+        raise BadInput(f"the predictions were not all written: {error.strerror}") from None
 
 
 def _owner(table: Path, result: Result) -> str | None:

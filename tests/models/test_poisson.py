@@ -61,6 +61,22 @@ def test_a_penalty(tmp_path, method, size):
     assert solution.x == approx([*oracle.coef_, oracle.intercept_ + np.log(size)], abs=2e-5)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_no_proven_bound_is_below_the_true_error(tmp_path, method):
+    """Loose tolerances stop far from the minimum, where the curvature is least like that at x."""
+    for seed in range(24):
+        draw = np.random.default_rng(seed)
+        columns = made_up("poisson", seed, rows=int(draw.integers(60, 200)))
+        columns["y"] = draw.poisson(columns["hours"] * np.exp(draw.uniform(0, 6) + seed % 3 * columns["a"]))
+        columns["a"] = (columns["a"] + draw.choice([0, 30])) * 10 ** draw.uniform(-2, 2)
+        solver = {"method": method, "tolerance": 10.0 ** -draw.integers(1, 8)}
+        solution = solution_of(fleet_of(tmp_path, "poisson", columns, solver=solver))
+        optimum = glm("poisson", columns).params
+        assert solution.status == "converged" and solution.certified
+        assert np.linalg.norm(solution.x - optimum) <= solution.error_bound + 1e-11 * np.linalg.norm(optimum)
+        assert solution.error_bound <= solver["tolerance"] * max(np.linalg.norm(solution.x), 1)
+
+
 def test_large_counts_have_statsmodels_figures(tmp_path):
     columns = COLUMNS | {"y": np.random.default_rng(0).poisson(2e3 * COLUMNS["hours"] * np.exp(COLUMNS["a"]))}
     fit, oracle = solution_of(fleet_of(tmp_path, "poisson", columns)).figures["fit"], glm("poisson", columns)

@@ -8,6 +8,7 @@ import statsmodels.api as sm
 from pytest import approx
 
 from node_service import BadInput, simulate
+from node_service.models.regression.cost import Regression
 from tests.fleets import table_fleet
 from tests.models.glm import FAMILIES, LEVELS, design_of, fleet_of, glm, made_up
 from tests.models.lockstep import in_step, solution_of
@@ -136,6 +137,36 @@ def test_errors_are_refused_with_the_reason(tmp_path):
     wide = np.random.default_rng(0).integers(9, size=(410, 400))
     with pytest.raises(BadInput, match="at most 400 unknowns, not 401"):
         simulate(table_fleet(tmp_path, wide, wide[:, 0], nodes=1, standard_errors="robust"))
+
+
+@pytest.mark.parametrize("model", FAMILIES)
+@pytest.mark.parametrize(("method", "extra"), [("newton", 0), ("lbfgs", 1)])
+def test_the_agreements_that_the_fit_costs(tmp_path, monkeypatch, model, method, extra):
+    def no_figures(cost, u):
+        yield from ()
+        return {}
+
+    for seed in range(5):
+        fleet = fleet_of(tmp_path, model, made_up(model, seed), solver={"method": method})
+        with monkeypatch.context() as patch:
+            patch.setattr(Regression, "assess", no_figures)
+            without = len(in_step(fleet)[1])
+        assert len(in_step(fleet)[1]) == without + extra
+
+
+def test_the_figures_are_of_the_members_and_reach_one_that_restarts(tmp_path):
+    columns, members = made_up("poisson"), ["n01", "n02", "n04"]
+    fleet = fleet_of(tmp_path, "poisson", columns, standard_errors="robust")
+    answers, _ = in_step(fleet, nodes=members)
+    oracle = glm(
+        "poisson", {name: np.delete(cells, np.s_[76:113]) for name, cells in columns.items()}, "robust"
+    )
+    figures = answers["n01"].solution.figures
+    assert (figures["fit"]["rows"], figures["fit"]["aic"]) == (113, approx(oracle.aic))
+    assert figures["std_errors"] == approx(oracle.bse, rel=1e-5)
+    again = in_step(fleet, nodes=members, memories={"n01": answers["n01"]})[0]["n04"]
+    assert (again.solution.figures, again.extra) == (figures, answers["n04"].extra)
+    assert again.description == answers["n04"].description
 
 
 def test_with_a_released_member_only_the_own_view_remains(tmp_path):
