@@ -3,7 +3,12 @@
 import csv
 import io
 import json
+import re
+import shlex
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +20,7 @@ from pytest import approx
 from node_service import BadInput, Fleet, Result, simulate
 from node_service.cli.main import zoomq
 from tests.models.glm import as_csv, fleet_of, made_up
-from tests.support import ROOT
+from tests.support import ROOT, ZOOMQ
 from tests.tables.forms import FORMS, HEADER, make_rows, save
 
 STORED = json.loads((ROOT / "tests/formats/result.json").read_text())
@@ -201,3 +206,31 @@ def test_python_takes_frames_dicts_and_single_rows():
             result.predict(rows)
     with pytest.raises(BadInput, match="is infinite"):
         result.predict({"a": np.inf, "b": 1})
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_an_error(tmp_path, predict):
+    predict(linear(), "a,b\n1,1\n")
+    with Path("/dev/full").open("w") as full:
+        command = [*ZOOMQ, "predict", "result.json", "new.csv"]
+        done = subprocess.run(command, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr == "error: the predictions were not all written: No space left on device\n"
+
+
+def test_the_guide_runs_as_written(tmp_path):
+    def rounded(text):
+        return re.sub(r"\d+\.\d{8,}", lambda number: f"{float(number[0]):.6g}", text)
+
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    printed, guide = "", (ROOT / "docs/reports.md").read_text().partition("\n## The figures")[0]
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", guide, re.DOTALL):
+        if language == "text":
+            assert rounded(code) in rounded(printed)
+        elif language == "toml":
+            fleet = tmp_path / "visits.toml"
+            fleet.write_text(re.sub(r'model = "linear".*\n', code, fleet.read_text()))
+        else:
+            script = f'zoomq() {{ {shlex.join(ZOOMQ)} "$@"; }}\n{code}'
+            command = {"sh": ["sh", "-ec", script], "python": [sys.executable, "-c", code]}[language]
+            printed = subprocess.check_output(command, cwd=tmp_path, text=True)
