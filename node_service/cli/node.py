@@ -73,7 +73,7 @@ def command(
         )
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's cost may print
-        sys.exit(run_loop(serve()))
+        sys.exit(run_loop(serve(), saves_memory=fleet.private))
 
 
 class _Progress:

@@ -25,6 +25,7 @@ from node_service.wording import listed
 _FEW_COORDINATES, _MOST_LIVE_COORDINATES = 100, 1000
 _FRAME_BYTES_FOR_EACH_LIVE_COORDINATE = 100  # so that a long x stays a small part of the traffic
 _MOST_NAMED = 8
+_SPARE_COPIES = 2  # of x, in case the coordinator's last status is lost
 _FAILURES: tuple[Verdict, ...] = ("failed", "bad_input", "gave_up", "stopped")
 
 
@@ -112,7 +113,7 @@ class Reporter:
         fields: dict[str, Any] = {
             "outcome": outcome_of(result, is_coordinator),
             "step": result.steps,
-            "x": result.x or None,
+            "x": result.x if result.x and (is_coordinator or self._must_tell_x) else None,
             "token_bits": result.token_bits,
         }
         fields |= {"seconds": round(result.seconds, 3), "withdrawn": has_withdrawn, "rival": rival}
@@ -199,6 +200,12 @@ class Reporter:
                 "Restarting a node clears this warning"
             )
         return doubts
+
+    @property
+    def _must_tell_x(self) -> bool:
+        """Programs for version 1, and a standing fleet's monitor, may read it from any node's status."""
+        fleet = self._fleet
+        return not fleet.is_private or fleet.stands or self._name in fleet.graph.nodes[:_SPARE_COPIES]
 
     def _losses(self) -> dict[str, int]:
         return self._computation.epoch.losses if self._computation.epoch else {}

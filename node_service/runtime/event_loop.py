@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def run_loop(main: Coroutine[Any, Any, T]) -> T:
-    factory: Callable[[], asyncio.AbstractEventLoop]
-    try:
-        from uvloop import new_event_loop as factory
-    except ImportError:
-        factory = asyncio.SelectorEventLoop  # on Windows too, where aiomqtt cannot use the default
+def run_loop(main: Coroutine[Any, Any, T], saves_memory: bool = False) -> T:
+    """On uvloop, if it is installed and its 2 MB can be spared."""
+    # On Windows too, where aiomqtt cannot use the default.
+    factory: Callable[[], asyncio.AbstractEventLoop] = asyncio.SelectorEventLoop
+    if not saves_memory:
+        with contextlib.suppress(ImportError):
+            from uvloop import new_event_loop as factory
     with asyncio.Runner(loop_factory=factory) as runner:
         return runner.run(main)
 
