@@ -19,7 +19,7 @@ from node_service.protocol.final_call import FinalCall
 from node_service.protocol.messages import VERSION, Call, KeyList, Outcome, Plan, Status
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.process import Process
-from node_service.protocol.reporter import Reporter
+from node_service.protocol.reporter import Reporter, outcome_of
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.result import Result
@@ -91,6 +91,7 @@ class Fit:
     def connected(self, now: float) -> None:
         self._reporter.connected_at = now
         self._out.watch_statuses(bool(self._final_call))
+        self._out.offer_answer(False, now)
         self.report(now)
         if self.status:
             self._next_call_at = now
@@ -122,6 +123,7 @@ class Fit:
             self.fail(error, now)
 
     def tick(self, now: float, is_congested: bool) -> None:
+        self._out.offer_answer(bool(self._coordinator), now)
         if not self.status:
             self.computation.tick(now, is_congested)
             self._guarded(self._hold_roll_call, now)
@@ -189,6 +191,9 @@ class Fit:
 
     def hear_call(self, name: str, call: Call, now: float) -> None:
         outranks = self._fleet.graph.index[name] < self._rank
+        held = self.computation.answer.digest if self.computation.answer else 0
+        if call.state == "closed" and call.answer not in (held, self._process.closed_answer):
+            self._out.answer.forget()  # the others have a newer one
         if self.status:
             self._hear_call_after_the_end(call, outranks, now)
         elif call.state == "failed" and call.outcome:
@@ -348,6 +353,12 @@ class Fit:
         self.status, self._failure, self._final_call = result.status, failure, final_call
         self._was_coordinator, self._coordinator = bool(self._coordinator), None
         self._out.watch_statuses(bool(final_call))
+        if result.status == "converged":
+            # First, so that whoever hears the closing call knows that the broker has the answer.
+            # A coordinator of version 1 does not publish it, so then every later node does.
+            epoch = self.computation.epoch
+            is_publisher = bool(final_call) or bool(epoch and epoch.plan.version == 1)
+            self._out.hold_answer(outcome_of(result, with_figures=True), result, is_publisher, now)
         if final_call:
             self._repeat(final_call, now)
         self._out.effects.append(Concluded(self._reporter.result(failure)))

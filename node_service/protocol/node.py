@@ -156,6 +156,7 @@ class Node:
 
     def _on_own_status(self, status: Status, retained: bool, now: float) -> None:
         """Its own echo, a will, or a twin."""
+        self._out.hear_own_status(retained)
         if status.author == self._process.id and status.state != "offline":
             self.has_been_heard |= not retained
         elif retained and not self.has_been_heard:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from node_service.protocol.effects import Effect, Note, Publish, Subscribe, Unsubscribe
-from node_service.protocol.messages import Call, KeyList, Status
+from node_service.protocol.messages import Call, KeyList, Outcome, Status
 from node_service.protocol.private import compact_calls
 from node_service.protocol.private.partners import hands_out_lists
-from node_service.protocol.private.redaction import redacted_call, redacted_status
+from node_service.protocol.private.redaction import redacted_call, redacted_outcome, redacted_status
+from node_service.protocol.retained_answer import RetainedAnswer
 from node_service.protocol.size_limit import (
     ANY_BROKER_TAKES_BYTES,
     SizeLimit,
@@ -16,6 +17,7 @@ from node_service.protocol.size_limit import (
 )
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.topics import Topics
+from node_service.result import Result
 
 _SLOWEST_BYTES_PER_S = 1000
 _LEAST_PATIENCE_S = 15.0
@@ -40,6 +42,8 @@ class Outbox:
         self.traffic, self.telemetry = Meter(), Meter()
         self.topics, self._fleet, self._name = Topics(fleet.name), fleet, name
         self._limit = SizeLimit(fleet.max_message_bytes)
+        self.answer = RetainedAnswer(self.topics.answer, fleet.max_message_bytes)
+        self._awaits_first_echo = False
         self._watched: tuple[str, ...] = ()
         self._hears_echoes = False
         self._unconfirmed: Publish | None = None
@@ -49,7 +53,7 @@ class Outbox:
 
     @property
     def awaits_acknowledgement(self) -> bool:
-        return self._unconfirmed is not None
+        return self._unconfirmed is not None or self.answer.is_awaited
 
     def take_effects(self) -> list[Effect]:
         effects, self.effects = self.effects, []
@@ -63,6 +67,7 @@ class Outbox:
 
     def connect(self) -> None:
         self.connected, self._watched, self._hears_echoes = True, (), True
+        self._awaits_first_echo = True
         topics = self.topics
         filters = (topics.edge("+", self._name), topics.status(self._name), topics.call("+"))
         self.effects.append(
@@ -73,7 +78,9 @@ class Outbox:
         if not self.connected:
             return
         self.connected = False
-        if self._unconfirmed:
+        if self.answer.unconfirmed:
+            self.effects += filter(None, [self.answer.note_lost(now)])
+        elif self._unconfirmed:
             if self._limit.note_lost(size := len(self._unconfirmed.payload), now):
                 text = f"the broker does not take a status of {size:,} bytes, so it gets one without x"
                 self.effects.append(Note(text, is_warning=True))
@@ -88,17 +95,25 @@ class Outbox:
         self._largest_frame = 0
 
     def acknowledge(self, request: Publish | Subscribe) -> None:
-        if isinstance(request, Publish) and len(request.payload) > ANY_BROKER_TAKES_BYTES:
+        if request is self.answer.unconfirmed:
+            self.answer.note_taken()
+        elif isinstance(request, Publish) and len(request.payload) > ANY_BROKER_TAKES_BYTES:
             self._limit.note_taken()
         if request is self._unconfirmed:
             self._unconfirmed = None
+
+    def hear_own_status(self, retained: bool) -> None:
+        """A broker that no longer has this node's last status has lost the answer too."""
+        if self._awaits_first_echo and not retained:
+            self.answer.note_missing()
+        self._awaits_first_echo = False
 
     def tick(self, now: float) -> None:
         if now > self._patience_until:
             self.stop_waiting()
 
     def stop_waiting(self) -> None:
-        self._unconfirmed = None
+        self._unconfirmed, self.answer.is_awaited = None, False
 
     # Subscriptions
 
@@ -134,6 +149,20 @@ class Outbox:
 
     def key_list(self, member: str, keys: KeyList) -> None:
         self._publish(Publish(self.topics.keys(self._name, member), keys.encode()), self.telemetry)
+
+    def hold_answer(self, outcome: Outcome, result: Result, is_publisher: bool, now: float) -> None:
+        shared = [warning for warning in outcome.warnings if not warning.startswith(f"{self._name}: ")]
+        outcome = outcome.model_copy(update={"warnings": shared})
+        if self._fleet.is_private:
+            outcome = redacted_outcome(self._fleet, self._name, outcome)
+        self.answer.hold(outcome, result.names, result.x, is_publisher)
+        self._patience_until = now + _LEAST_PATIENCE_S
+        self.offer_answer(False, now)
+
+    def offer_answer(self, is_coordinator: bool, now: float) -> None:
+        """Publish the answer if the broker lacks it, and it is this node's turn."""
+        if self.connected and (message := self.answer.due(is_coordinator, now)):
+            self._publish(message, self.telemetry)
 
     def status(self, status: Status, now: float) -> None:
         self._publish(self._status(status, False, now), self.telemetry)

@@ -20,6 +20,13 @@ class Topics:
     def keys(self, coordinator: str, member: str) -> str:
         return f"{self.fleet}/keys/{coordinator}/{member}"
 
+    @property
+    def answer(self) -> str:
+        return f"{self.fleet}/answer"
+
+    def out(self, node: str, output: str) -> str:
+        return f"{self.fleet}/out/{node}/{output}"
+
     def parse(self, topic: str) -> tuple[Literal["status", "call", "keys"], str] | None:
         """The kind and author of a topic that carries JSON; None for any other."""
         match topic.split("/"):

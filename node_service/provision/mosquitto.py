@@ -68,13 +68,14 @@ def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> byt
             *(f"topic write {topics.edge(node, receiver)}" for receiver in graph.successors[node]),
             f"topic write {topics.status(node)}",
             f"topic write {topics.call(node)}",
+            f"topic write {topics.answer}",
             *(f"topic read {topics.edge(sender, node)}" for sender in graph.predecessors[node]),
             read_statuses,
             *(_key_list_rules(topics, node) if has_key_lists else ()),
         ]
         for node in graph.nodes
     ]
-    blocks.append([f"user {monitor}", read_statuses])
+    blocks.append([f"user {monitor}", read_statuses, f"topic read {topics.answer}"])
     return "\n".join("\n".join(block) + "\n" for block in blocks).encode()
 
 

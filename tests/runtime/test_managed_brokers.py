@@ -84,3 +84,11 @@ def test_a_monitor_that_is_cut_off_at_its_subscription_does_not_blame_its_login(
     live.broker.topics = ".*"
     monitor.says("Waiting for the fleet")
     assert "refused" not in monitor.said
+
+
+def test_a_policy_that_ends_the_connection_for_the_answer_does_not_stop_the_fleet(live):
+    live.broker.topics = "paced/(e|status)/.*"
+    nodes = live.start_nodes()
+    assert answer_of(nodes)["x"] == pytest.approx([OPTIMUM], rel=1e-4)
+    assert any("allow that topic" in node.said for node in nodes.values())
+    assert set(live.broker.breaches) == {"topic"} and len(live.broker.breaches) <= 6

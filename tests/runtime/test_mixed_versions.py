@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from tests.outsider import first_message
 from tests.release import install_release
 from tests.standing import Site
 from tests.support import ROOT, Mosquitto, zoomq
@@ -45,6 +46,7 @@ def test_a_mixed_fleet_gives_the_bits_of_the_release(tmp_path, mosquitto, releas
         for name in set(site.names) - {old}:
             own = site.devices[name].results[-1]["nodes"][name]
             assert ("fit" in own) == (problem in ("linear", "logistic"))
+        assert list(json.loads(first_message(mosquitto.url, "fleet/answer"))["x"].values()) == released["x"]
 
 
 @pytest.mark.parametrize("labels", [("ill", "well"), ("9", "10")], ids=str)

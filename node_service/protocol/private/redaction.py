@@ -49,17 +49,23 @@ def redacted_status(fleet: FleetSpec, name: str, status: Status) -> Status:
     fields = {field: getattr(status, field) for field in _PUBLIC}
     fields["trace"] = [Point(step=point.step, delta=point.delta, bound=point.bound) for point in status.trace]
     if status.outcome:
-        fields["outcome"] = _redacted(fleet, name, status.outcome)
+        fields["outcome"] = redacted_outcome(fleet, name, status.outcome)
         if status.outcome.status == "converged":
             fields |= {"x": status.x, "names": status.names}
     if previous := status.previous:
-        fields["previous"] = previous.model_copy(update={"outcome": _redacted(fleet, name, previous.outcome)})
+        fields["previous"] = previous.model_copy(
+            update={"outcome": redacted_outcome(fleet, name, previous.outcome)}
+        )
     return Status(**fields)
 
 
 def redacted_call(fleet: FleetSpec, name: str, call: Call) -> Call:
     """Its `reasons` repeat statuses, which are redacted already."""
-    return call.model_copy(update={"outcome": _redacted(fleet, name, call.outcome)}) if call.outcome else call
+    return (
+        call.model_copy(update={"outcome": redacted_outcome(fleet, name, call.outcome)})
+        if call.outcome
+        else call
+    )
 
 
 def is_redacted(message: str) -> bool:
@@ -67,7 +73,7 @@ def is_redacted(message: str) -> bool:
     return message.endswith(_OF_ONE_NODE)
 
 
-def _redacted(fleet: FleetSpec, name: str, outcome: Outcome) -> Outcome:
+def redacted_outcome(fleet: FleetSpec, name: str, outcome: Outcome) -> Outcome:
     culprit = outcome.message.partition(": ")[0]
     if outcome.status == "converged":
         message = ""
