@@ -94,6 +94,13 @@ class Result:
     """In the order of `names`. A constant column has none."""
     model: dict[str, Any] | None = None
     """What `predict` needs to know of a regression."""
+    cost: float | None = None
+    gap: float | None = None
+    """Bounds how far `cost` is above the least."""
+    draw: list[float] | None = None
+    """The whole site's, in kW in each period, as are its limits."""
+    limit: list[float] | None = None
+    export_limit: list[float] | None = None
 
     @property
     def exit_code(self) -> int:

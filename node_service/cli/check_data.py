@@ -34,6 +34,18 @@ class SetUp(NamedTuple):
     """The first node's."""
 
 
+class _WatchedInputs(Inputs):
+    """It keeps the last table of each kind, with the file that it came from."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        super().__init__(fleet)
+        self.last: dict[str, tuple[Table, ParsedFile]] = {}
+
+    def table(self, node: str, key: str = "data") -> Table:
+        self.last[key] = self.readers[key].read_with_file(node)
+        return self.last[key][0]
+
+
 def describe_problem(fleet: Fleet, nodes: Sequence[str]) -> Generator[str, None, SetUp | None]:
     """Lines about these nodes, as they are read. Raises BadInput, with the faults of all of them."""
     if isinstance(model := model_of(fleet.problem), TableModel):
@@ -65,15 +77,19 @@ def _describe_method(fleet: Fleet, cost: Cost) -> str:
 def _read_tables(
     fleet: Fleet, model: TableModel, nodes: Sequence[str]
 ) -> Generator[str, None, dict[str, LocalProblem]]:
-    reader, problems, faults = TableReader(fleet), {}, []
+    inputs, problems, faults = _WatchedInputs(fleet), {}, []
     described, rows, dropped = set(), 0, 0
     for node in nodes:
         try:
-            table, file = reader.read_with_file(node)
-            problems[node] = model.local_problem(table)
+            problems[node] = inputs.read(node)
         except BadInput as error:
             faults.append(str(error))
             continue
+        table, file = inputs.last.pop("data")
+        for further, its_file in inputs.last.values():
+            if further.source not in described:
+                described.add(further.source)
+                yield from _describe_file(further.source, its_file, None)
         if table.source not in described:
             described.add(table.source)
             yield from _describe_file(table.source, file, model.columns.target)
@@ -81,8 +97,10 @@ def _read_tables(
                 for note in error_code_notes(file, model.columns.target):
                     log.warning("warning: %s: %s", table.source, note)
         yield f"{_INDENT}{node}: {_describe_rows(table)}"
-        for note in table.notes:
-            log.warning("warning: %s", note)
+        for note in problems[node].notes if inputs.last else table.notes:
+            if note not in described:
+                described.add(note)
+                log.warning("warning: %s", note)
         rows, dropped = rows + len(table.values), dropped + table.dropped_rows
     if faults := list(dict.fromkeys(faults)):
         more = [f"and {len(faults) - _MOST_FAULTS:,} more files"] * (len(faults) > _MOST_FAULTS)

@@ -14,6 +14,8 @@ from node_service.limits import LEAST_PRIVATE_NODES
 from node_service.models.dispatch.model import DispatchModel
 from node_service.models.logistic import LogisticModel
 from node_service.models.regression.model import Rows
+from node_service.models.schedule.cost import Owner
+from node_service.models.schedule.exposure import exposures
 from node_service.names import label_key, name_key
 from node_service.protocol.private.partners import ALL_PAIRS_UP_TO, partner_count
 from node_service.tables.table import Table
@@ -71,6 +73,8 @@ def _limits_of_the_file(fleet: Fleet) -> Iterator[str]:
 
 
 def _limits_of_the_data(fleet: Fleet, set_up: SetUp) -> Iterator[str]:
+    if owners := {node: own for node, own in set_up.problems.items() if isinstance(own, Owner)}:
+        yield from exposures(owners)
     tables = {node: own.table for node, own in set_up.problems.items() if isinstance(own, Rows)}
     if not tables:
         return

@@ -18,6 +18,7 @@ from node_service.fleet.section import Name, Section
 from node_service.graphs.graph import Graph
 from node_service.keys import Number, Positive, Whole, merged, one_of
 from node_service.limits import MAX_MESSAGE_BYTES
+from node_service.models import MODELS
 from node_service.models.model import TableModel
 from node_service.names import name_key
 from node_service.solvers import METHODS
@@ -83,6 +84,15 @@ class Fleet(Section):
     @classmethod
     def _with_default_method(cls, solver: Solver, info: ValidationInfo) -> Solver:
         """Curvature tells more of a node's data than gradients do, so only masks make it the default."""
+        if problem := info.data.get("problem"):
+            own = MODELS[problem.model].method
+            if own and "method" not in solver.model_fields_set:
+                return solver.model_copy(update={"method": own})
+            if solver.method != own and (own or solver.method in (each.method for each in MODELS.values())):
+                remedy = f'remove it, or set it to "{own}"' if own else "choose another"
+                raise BadInput(
+                    f'solver.method: "{solver.method}" does not suit the {problem.model} model; {remedy}'
+                )
         if info.data.get("private") and "method" not in solver.model_fields_set:
             return solver.model_copy(update={"method": "auto"})
         return solver
@@ -155,5 +165,5 @@ def _check_per_node_keys(problem: Problem, graph: Graph) -> None:
             nodes = counted(len(graph.nodes), "node")
             raise BadInput(f"problem.{key}: lists {count} for {nodes}; give one for each node")
     for node in problem.reading:
-        if node not in graph.index:
+        if node not in graph.index and node not in problem.further_tables:
             raise BadInput(f"problem.reading.{node}: there is no such node{did_you_mean(node, graph.nodes)}")

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from node_service.errors import BadInput
 from node_service.files import locate
-from node_service.fleet.section import FilePath, Name, Section
+from node_service.fleet.section import Name, Section
+from node_service.keys import FilePath
 from node_service.graphs import topologies
 from node_service.graphs.graph import Edge, Graph
 from node_service.keys import NOT_BOOLEAN, Number, Whole, distinct

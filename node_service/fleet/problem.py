@@ -1,14 +1,16 @@
 """The `[problem]` section: where the data is, and the keys that the models declare."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from node_service.errors import BadInput
-from node_service.fleet.section import FilePath, Name, Section
+from node_service.fleet.section import Name, Section
+from node_service.keys import FilePath
 from node_service.keys import Text, merged, one_of
 from node_service.models import MODELS
-from node_service.models.model import Model, TableModel
+from node_service.models.model import FurtherTable, Model, TableModel
 from node_service.tables.request import Form, Request
 
 _ModelKeys = merged(model.keys_type for model in MODELS.values())
@@ -34,6 +36,16 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
         return "{node}" in (self.data or "")
 
     @property
+    def further_tables(self) -> Mapping[str, FurtherTable]:
+        return model.further_tables if isinstance(model := model_of(self), TableModel) else {}
+
+    @property
+    def tables_to_deal_out(self) -> list[str]:
+        """The keys of the files that hold the rows of several nodes."""
+        keys = ["data", *(key for key, table in self.further_tables.items() if not table.is_common)]
+        return [key for key in keys if "{node}" not in (getattr(self, key) or "")]
+
+    @property
     def named_columns(self) -> dict[str, str]:
         """The columns that every table must have, each with the key that asks for it."""
         return request_of(self).named_columns if isinstance(model_of(self), TableModel) else {}
@@ -41,6 +53,15 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     def for_node(self, node: str) -> Self:
         """This problem with the node's own reading keys in force."""
         return self.with_keys_of(self.reading[node]) if node in self.reading else self
+
+    def for_table(self, key: str, node: str) -> Self:
+        """With the reading keys for one of its files. Where the header of `data` is says nothing of others."""
+        is_common = key != "data" and self.further_tables[key].is_common
+        is_own = not is_common and key not in self.tables_to_deal_out
+        problem = self.for_node(node) if is_own else self
+        if key != "data":
+            problem = problem.model_copy(update=dict.fromkeys(["columns", "header_line", "sheet"])).for_node(key)
+        return problem.model_copy(update={"split_by": None}) if is_own or is_common else problem
 
     @model_validator(mode="after")
     def _suits_the_model(self) -> Self:
@@ -60,11 +81,11 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
 
     @model_validator(mode="after")
     def _deals_rows_one_way(self) -> Self:
-        if self.split_by and self.file_per_node:
+        if self.split_by and not self.tables_to_deal_out:
             raise BadInput(
                 "problem.split_by deals out one shared file; remove it, or {node} from problem.data"
             )
-        if self.reading and not self.file_per_node:
+        if self.reading.keys() - self.further_tables.keys() and not self.file_per_node:
             raise BadInput("problem.reading is for a file per node; put its keys directly under [problem]")
         return self
 
@@ -95,11 +116,12 @@ def model_of(problem: Problem) -> Model:
     return MODELS[problem.model](problem)
 
 
-def request_of(problem: Problem) -> Request:
+def request_of(problem: Problem, key: str = "data") -> Request:
     """What to read from a table of this problem, and how."""
     model = model_of(problem)
     assert isinstance(model, TableModel)
-    return Request(model.columns, problem, problem.missing, problem.split_by)
+    columns = model.columns if key == "data" else model.further_tables[key].columns
+    return Request(columns, problem, problem.missing, problem.split_by)
 
 
 def _keys_of(model: type[Model]) -> list[str]:

@@ -15,7 +15,6 @@ from node_service.fleet.validation import explain
 from node_service.keys import AS_TEXT, Keys, Text
 from node_service.names import NAME_PATTERN
 
-FilePath = Annotated[Text, AfterValidator(lambda path: path.replace("\\", "/"))]
 Name = Annotated[str, Field(pattern=NAME_PATTERN), AS_TEXT]
 
 _KEYS_BY_HEADING: dict[str, list[str]] = {}

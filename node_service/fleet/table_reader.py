@@ -16,6 +16,7 @@ from node_service.names import in_natural_order, label_key, name_key, plain_name
 from node_service.tables.collector import ParsedFile
 from node_service.tables.levels import of_columns
 from node_service.tables.parsing import parse
+from node_service.tables.request import Request
 from node_service.tables.table import Table
 from node_service.wording import about, did_you_mean, listed, shown
 
@@ -31,15 +32,17 @@ class _SharedFile:
 class TableReader:
     """Serves all the nodes of a process, from any thread. Each call reflects the file as it is now."""
 
-    def __init__(self, fleet: Fleet) -> None:
-        self._fleet = fleet
+    def __init__(self, fleet: Fleet, key: str = "data") -> None:
+        """`key` gives the table's path under `[problem]`."""
+        self._fleet, self._key, self._pattern = fleet, key, getattr(fleet.problem, key) or ""
+        self._is_dealt_out = key in fleet.problem.tables_to_deal_out
         self._lock = threading.Lock()
         self._version: tuple[int, ...] | None = None
         self._shared: _SharedFile | str = ""
         """The shared file at that version, or what is wrong with it."""
 
     def path(self, node: str) -> Path:
-        return locate(self._fleet.folder, (self._fleet.problem.data or "").replace("{node}", node))
+        return locate(self._fleet.folder, self._pattern.replace("{node}", node))
 
     def read(self, node: str) -> Table:
         """The node's rows, in arrays of its own. Raises BadInput."""
@@ -48,11 +51,11 @@ class TableReader:
     def read_with_file(self, node: str) -> tuple[Table, ParsedFile]:
         """The node's rows, and the file that they came from."""
         problem, path = self._fleet.problem, self.path(node)
-        with about(f"{self._fleet.label}: problem.data: {path}"):
+        with about(f"{self._fleet.label}: problem.{self._key}: {path}"):
             size = size_of(path, MAX_TABLE_BYTES)
-        if problem.file_per_node:
+        if not self._is_dealt_out:
             with about(path):
-                file = parse(path, request_of(problem.for_node(node)), nodes=())
+                file = parse(path, self._request(node), nodes=())
             values, target, notes = file.values, file.target, file.notes
             dropped, texts, lines = len(file.is_kept) - len(values), file.texts, file.lines
         else:
@@ -79,6 +82,9 @@ class TableReader:
         )
         return table, file
 
+    def _request(self, node: str) -> Request:
+        return request_of(self._fleet.problem.for_table(self._key, node), self._key)
+
     def _shared_file(self, path: Path, size: int) -> _SharedFile:
         with self._lock, about(path):
             status = path.stat()
@@ -87,7 +93,7 @@ class TableReader:
                 self._version, self._shared = None, ""  # free the old rows before reading the new
                 try:
                     self._shared = self._deal(
-                        parse(path, request_of(self._fleet.problem), self._fleet.graph.nodes)
+                        parse(path, self._request(""), self._fleet.graph.nodes)
                     )
                 except BadInput as error:
                     self._shared = str(error)
@@ -98,7 +104,7 @@ class TableReader:
 
     def _deal(self, file: ParsedFile) -> _SharedFile:
         if not len(file.values):
-            raise BadInput(f"{file.notes[-1]}; check problem.data and problem.features")
+            raise BadInput(f"{file.notes[-1]}; check problem.{self._key} and problem.features")
         n = len(self._fleet.graph.nodes)
         if self._fleet.problem.split_by:
             # A dropped row that names no node is counted with the first.

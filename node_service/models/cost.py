@@ -67,6 +67,8 @@ class Cost(ABC):
     """The same for the diagonal of the summed Hessian."""
     may_be_singular = False
     """No penalty makes sure that the sum has one minimum."""
+    report_follows_from_x = True
+    """If not, only a node that took part in finding x has a report."""
     no_minimum: str | None = None
     """For a sum that may fall without end: what to tell the user if it does."""
 
@@ -119,7 +121,7 @@ class Cost(ABC):
         return x
 
     def report(self, x: Vector) -> Figures:
-        """What this node adds to its own entry in the result. It follows from `prepare` and x alone."""
+        """What this node adds to its own entry in the result. See `report_follows_from_x`."""
         return {}
 
     def report_alone(self, x: Vector) -> Figures:

@@ -1,7 +1,7 @@
 """What a model declares. The fleet file, the reader, `init`, the bundler and the monitor all ask it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from node_service.arithmetic import Vector
@@ -40,11 +40,17 @@ class Source(Protocol):
     @property
     def seed(self) -> int: ...
 
-    def table(self, node: str) -> Table:
-        """The node's rows, with the model's `columns`."""
+    def table(self, node: str, key: str = "data") -> Table:
+        """The node's rows, with the model's `columns`, or those of one of its `further_tables`."""
 
     def user_object(self, node: str) -> Any:
         """What the function that the model's `code` names makes for this node."""
+
+
+class FurtherTable(NamedTuple):
+    columns: Columns
+    is_common: bool
+    """Every node reads all of it. Otherwise it is dealt out as `data` is."""
 
 
 class KnownOptimum(NamedTuple):
@@ -64,6 +70,8 @@ class Model(ABC):
     """Those that list a value for each node."""
     data_is_opaque: ClassVar[bool] = False
     """No checksum shows whether a node's data has changed."""
+    method: ClassVar[str | None] = None
+    """The only method that suits it, which suits no model that does not name it."""
 
     def __init__(self, keys: Any) -> None:
         self.keys = keys
@@ -97,9 +105,14 @@ class TableModel(Model):
     @abstractmethod
     def columns(self) -> Columns: ...
 
-    @abstractmethod
+    @property
+    def further_tables(self) -> Mapping[str, FurtherTable]:
+        """Beside `data`, by the key that gives the path of each."""
+        return {}
+
     def local_problem(self, table: Table) -> LocalProblem:
-        """Raises BadInput."""
+        """Raises BadInput. A model with `further_tables` has a `reader` of its own instead."""
+        raise NotImplementedError
 
     def reader(self, source: Source) -> Callable[[str], LocalProblem]:
         return lambda node: self.local_problem(source.table(node))

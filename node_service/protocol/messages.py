@@ -14,7 +14,7 @@ from node_service.limits import MAX_MESSAGE_BYTES
 VERSION = 1
 """Of statuses, calls and whole frames. Later versions of the protocol only add to them; see `speaks`."""
 
-PUBLISHED_FIGURES = ("fit", "std_errors", "cost", "gap")
+PUBLISHED_FIGURES = ("fit", "std_errors", "cost", "gap", "draw", "limit", "export_limit")
 
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
 State = Literal["loading", "waiting", "running", "answered", "done", "failed", "stopped", "offline"]

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from node_service.consensus.agreement import Agreements, Membership, both, greatest
+from node_service.consensus.agreement import Agreements, Membership, anyone, both, greatest
 from node_service.consensus.pooling import announce, pack_floats, unpack_floats
 from node_service.errors import Refusal
 from node_service.models.model import LocalProblem
@@ -17,6 +18,10 @@ from node_service.solvers.solver import Iterate, Solution, Task
 
 _ANSWER_RANK = 1 << 60  # above any count of steps
 _MOST_PACKED = 1 << 24
+_LOST_REPORT = (
+    "a node was restarted and has lost its own part of this answer, which cannot be worked out again "
+    "since the members have changed; run the fleet again"
+)
 
 
 @dataclass
@@ -42,26 +47,50 @@ def program(
             _recall(fleet, plan, membership, memory), problem.prepare(membership, scaled)
         )
         progress.names = cost.names
-        if isinstance(recalled, Answer):
+        resume = recalled if isinstance(recalled, Iterate) and len(recalled.x) == len(cost.start) else None
+        task = Task(cost, fleet.settings, membership, resume, progress.steps.append)
+        if not isinstance(recalled, Answer):
+            answer = Answer((yield from minimize(fleet.method, task)), plan, plan.epoch)
+        elif cost.report_follows_from_x:
             answer = recalled
         else:
-            resume = recalled if recalled and len(recalled.x) == len(cost.start) else None
-            task = Task(cost, fleet.settings, membership, resume, progress.steps.append)
-            solution = yield from minimize(fleet.method, task)
-            answer = Answer(solution, plan, plan.epoch)
+            answer = yield from _with_own_report(fleet, plan, task, recalled, memory)
     except Refusal as refusal:
         return Answer(Solution("bad_input", message=str(refusal)), plan, plan.epoch)
     if answer.solution.status == "converged":
         answer = replace(answer, solution=replace(answer.solution, message=cost.remark))
     if not len(x := np.array(answer.solution.x)):
         return answer
-    if answer.plan.members.keys() == plan.members.keys():
+    if isinstance(recalled, Answer) and not cost.report_follows_from_x:
+        extra = answer.extra
+    elif answer.plan.members.keys() == plan.members.keys():
         extra = cost.report(x)
     elif isinstance(memory, Answer) and memory.solution.x == answer.solution.x:
         extra = memory.extra
     else:
         extra = cost.report_alone(x)
     return replace(answer, names=cost.names, extra=extra, description=cost.description)
+
+
+def _with_own_report(
+    fleet: FleetSpec, plan: Plan, task: Task[Any], recalled: Answer, memory: Answer | Iterate | None
+) -> Agreements[Answer]:
+    """The recalled answer, where only taking part gives a node its report. All reports are of one solve.
+
+    The same members with the same data find the same again. Other members would not, and a node that is
+    missing now may have left with its part, so a report that is lost then stays lost.
+    """
+    is_held = isinstance(memory, Answer) and memory.digest == recalled.digest
+    answer = replace(recalled, extra=memory.extra) if isinstance(memory, Answer) and is_held else recalled
+    has_lost = task.membership.name in recalled.plan.members and not answer.extra
+    if (yield from anyone([has_lost], task.membership)) == [False]:
+        return answer
+    if recalled.plan.members.keys() != plan.members.keys():
+        warnings = list(dict.fromkeys([*answer.solution.warnings, _LOST_REPORT]))
+        return replace(answer, solution=replace(answer.solution, warnings=warnings))
+    solution = yield from minimize(fleet.method, task)
+    answer = recalled if solution.x == recalled.solution.x else Answer(solution, plan, plan.epoch)
+    return replace(answer, extra=task.cost.report(np.array(solution.x)) if solution.x else {})
 
 
 def _recall(

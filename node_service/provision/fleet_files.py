@@ -13,11 +13,12 @@ import tomli_w
 from node_service.errors import BadInput
 from node_service.files import TABLE_ENDING
 from node_service.fleet.config import Fleet
-from node_service.fleet.problem import model_of
+from node_service.fleet.problem import request_of
 from node_service.fleet.table_reader import TableReader
 from node_service.models.model import TableModel
 from node_service.provision.cost_modules import cost_modules
 from node_service.provision.output import SECRET, File, Files
+from node_service.runtime.inputs import Inputs
 from node_service.tables.request import Form
 from node_service.tables.table import Table
 
@@ -64,18 +65,23 @@ class FleetFiles:
         return self._own[node] | self.common
 
     def _place_data(self, problem: dict[str, object]) -> dict[str, object]:
-        """Give each node its data, and return the `[problem]` section that finds it there."""
-        data = self._fleet.problem.data
-        if data is None:
+        """Give each node its tables, and return the `[problem]` section that finds them there."""
+        if self._fleet.problem.data is None:
             return problem
-        if "{node}" not in data:
+        keys, shared = ["data", *self._fleet.problem.further_tables], self._fleet.problem.tables_to_deal_out
+        if shared:
             # The new files are plain CSV, which the keys that describe the shared one would misread.
-            return {**_without(problem, "split_by", *Form.model_fields), "data": self._deal_out_rows()}
-        sources = {node: TableReader(self._fleet).path(node) for node in self._own}
+            form = problem.keys() & {"reading", *Form.model_fields}
+            problem, shared = _without(problem, "split_by", *form), keys if form else shared
+        return problem | {key: self._write_rows(key) if key in shared else self._copy(key) for key in keys}
+
+    def _copy(self, key: str) -> str:
+        data: str = getattr(self._fleet.problem, key)
+        sources = {node: TableReader(self._fleet, key).path(node) for node in self._own}
         here = {node for node, source in sources.items() if source.is_file()}
         # An absolute path to nothing on this machine means that each device has its own file there.
         if not _stays_inside(data) and (here or not PurePosixPath(data).is_absolute()):
-            data = "data/{node}" + Path(data.replace("{node}", "node")).suffix
+            data = key + "/{node}" + Path(data.replace("{node}", "node")).suffix
         for node, source in sources.items():
             if node in here:
                 place = _for(node, data)
@@ -83,23 +89,22 @@ class FleetFiles:
                     place = place.removesuffix(".*") + ending[0]
                 self._own[node][place] = File(source, SECRET)
             else:
-                self.absent[node] = _for(node, data)
-        return {**problem, "data": data}
+                self.absent.setdefault(node, _for(node, data))
+        return data
 
-    def _deal_out_rows(self) -> str:
+    def _write_rows(self, key: str) -> str:
         """One file for all holds everyone's rows, so each node gets a new file with its share."""
-        reader, pattern = TableReader(self._fleet), "data/{node}.csv"
-        model = model_of(self._fleet.problem)
-        assert isinstance(model, TableModel)
+        inputs, pattern = Inputs(self._fleet), key + "/{node}.csv"
         for node, files in self._own.items():
-            table = reader.read(node)
+            table = inputs.table(node, key)
             if table.units:
-                model.local_problem(table)  # the new files have bare numbers, so a clash must show here
+                inputs.read(node)  # the new files have bare numbers, so a clash must show here
             if table.dropped_rows:
                 log.warning("warning: left out %d rows of %s with missing values", table.dropped_rows, node)
             for note in table.notes:
                 log.warning("warning: %s", note)
-            files[_for(node, pattern)] = File(_as_csv(table, model.columns.target), SECRET)
+            target = request_of(self._fleet.problem, key).columns.target
+            files[_for(node, pattern)] = File(_as_csv(table, target), SECRET)
         return pattern
 
     def _include(self, pattern: str) -> None:

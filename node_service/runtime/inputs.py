@@ -9,6 +9,7 @@ from node_service.fleet.table_reader import TableReader
 from node_service.models.custom import Custom, UserCost
 from node_service.models.model import LocalProblem
 from node_service.runtime.user_code import CostFactory, import_factory, make_cost
+from node_service.tables.table import Table
 from node_service.wording import about
 
 
@@ -17,12 +18,16 @@ class Inputs:
 
     def __init__(self, fleet: Fleet, cost: UserCost | CostFactory | None = None) -> None:
         """`cost` takes the place of the fleet file's problem."""
-        self.nodes, self.seed, self.table = fleet.graph.nodes, fleet.seed, TableReader(fleet).read
+        self.nodes, self.seed = fleet.graph.nodes, fleet.seed
+        self.readers = {key: TableReader(fleet, key) for key in ("data", *fleet.problem.further_tables)}
         self._fleet, self._model, self._cost = fleet, model_of(fleet.problem), cost
 
     def read(self, node: str) -> LocalProblem:
         """Raises BadInput."""
         return self._reader(node) if self._cost is None else Custom(make_cost(self._cost, node))
+
+    def table(self, node: str, key: str = "data") -> Table:
+        return self.readers[key].read(node)
 
     def user_object(self, node: str) -> UserCost:
         where = f"{self._fleet.label}: problem.cost"

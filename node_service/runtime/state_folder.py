@@ -1,4 +1,4 @@
-"""What a node keeps on disk: its checkpoint and its result."""
+"""What a node keeps on disk: its checkpoint, its result, and its plan if it has one."""
 
 import contextlib
 import json
@@ -9,6 +9,7 @@ from pathlib import Path
 from node_service.errors import BadInput, BadMessage
 from node_service.protocol.checkpoint import Checkpoint
 from node_service.result import Result
+from node_service.runtime.plan_file import plan_csv
 
 log = logging.getLogger("zoomq")
 
@@ -22,6 +23,7 @@ class StateFolder:
     def __init__(self, path: Path, node: str, must_be_writable: bool = True) -> None:
         self._checkpoint, self._result = path / "checkpoint.json", path / "result.json"
         self._draft = path / f".{node}.draft"
+        self._node = node
         self._saved: tuple[object, ...] = ()
         self._has_warned = False
         try:
@@ -71,6 +73,9 @@ class StateFolder:
             with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
                 if json.loads(last := self._result.read_bytes())["status"] == "converged":
                     self._write(self._result.with_name("last-answer.json"), last)
+        # A plan from an earlier answer must not stay beside a new one. After a failure it is still the best.
+        if result.status == "converged" and result.draw is not None:
+            self._write(self._result.with_name("plan.csv"), plan_csv(result, self._node))
         self._write(self._result, json.dumps({"version": RESULT_VERSION, **result.to_dict()}).encode())
 
     def _write(self, path: Path, content: bytes | None, is_secret: bool = False) -> None:

@@ -3,7 +3,7 @@
 import itertools
 import re
 from array import array
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from node_service.tables.columns import MARK_NAMES, Cell, Column
 from node_service.tables.request import Request
 from node_service.tables.selection import Selection
 from node_service.tables.sheet import Sheet
-from node_service.wording import shown
+from node_service.wording import nearest, shown
 
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd")
 
@@ -94,6 +94,7 @@ class Collector:
             raise BadInput(f"line {self._last_line} holds the sums of the rows above it; delete it")
         columns = tuple(column.name for column in selection.features)
         notes = [*self.notes, *_doubts([*columns, *selection.labels], sheet.guessed_encoding, self._request)]
+        notes += _lookalikes(selection, self._request)
         if not is_kept.any():
             emptiest = selection.columns[int(self._gaps.argmax())].name
             gaps = f" without a missing value; column {emptiest!r} lacks the most" if len(is_kept) else ""
@@ -135,6 +136,15 @@ def _doubts(words: list[str], code_page: str | None, request: Request) -> list[s
     if code_page == "cp1252" and (garbled := next(filter(_GARBLED.search, doubtful), None)):
         raise BadInput(f"is not UTF-8, and {shown(garbled)} does not look right as {code_page}; {remedy}")
     return [f"is not UTF-8, and was read as {code_page}; if {shown(doubtful[0])} is misspelled, {remedy}"]
+
+
+def _lookalikes(selection: Selection, request: Request) -> Iterator[str]:
+    """A column that may be absent is not missed when it is misspelled."""
+    absent = [name for name in request.columns.may_be_absent if not selection.header.has(name)]
+    used = {column.position for column in selection.in_header}
+    for position, name in enumerate(selection.header.names if absent else []):
+        if position not in used and (meant := nearest(re.split(r"[(\[]", name)[0], absent, cutoff=0.7)):
+            yield f"column {shown(name)} is not used; if it is {meant}, name it so or use problem.rename"
 
 
 def _ends_in_sums(columns: list[NDArray[np.float64]]) -> bool:

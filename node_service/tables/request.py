@@ -98,6 +98,8 @@ class Columns:
     """Who names the features, for messages, if the user does not."""
     may_be_empty: Collection[str] = ()
     """Features whose missing cells come through as NaN."""
+    may_be_absent: Collection[str] = ()
+    """Features that are read only if the file has them."""
     may_be_infinite: Collection[str] = ()
     optional_text: Sequence[str] = ()
     """Columns that are read as text, if the file has them."""
@@ -125,7 +127,8 @@ class Request:
         roles = ((columns.target, "target"), (self.split_by, "split_by"), (columns.exposure, "exposure"))
         named = {name: key for name, key in roles if name is not None}
         if columns.fixed_by:
-            return dict.fromkeys(columns.features or [], "model") | named
+            needed = [name for name in columns.features or [] if name not in columns.may_be_absent]
+            return dict.fromkeys(needed, "model") | named
         if columns.features is None:
             return named | dict.fromkeys(columns.categories, "categories")
         return named | dict.fromkeys(columns.features, "features")
@@ -142,7 +145,8 @@ class Request:
     @cached_property
     def spelled_names(self) -> frozenset[str]:
         """The key of every column's name that the fleet file spells out."""
-        return frozenset(map(name_key, [*self.named_columns, *self.header_columns, *self.form.rename]))
+        names = [*self.named_columns, *self.header_columns, *self.columns.may_be_absent, *self.form.rename]
+        return frozenset(map(name_key, names))
 
     @cached_property
     def missing_words(self) -> frozenset[str]:

@@ -68,7 +68,11 @@ def _require_one_role(columns: Sequence[Column]) -> None:
 
 def _feature_names(header: Header, request: Request) -> Sequence[str]:
     if request.columns.features is not None:
-        return [name.strip() for name in request.columns.features]
+        optional = request.columns.may_be_absent
+        names = [name.strip() for name in request.columns.features if name not in optional or header.has(name)]
+        if optional and not names:
+            raise BadInput(f"no column is named {' or '.join(map(repr, optional))}; check the header")
+        return names
     others = [name for name, key in request.named_columns.items() if key != "categories"]
     taken = {header.position(name) for name in others if header.has(name)}
     names = [name for position, name in enumerate(header.names) if name and position not in taken]

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from node_service.names import name_key
+from node_service.wording import listed
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class Table:
 
     def position(self, column: str) -> int:
         return [*map(name_key, self.columns)].index(name_key(column))
+
+    def place(self, rows: NDArray[np.bool_]) -> str:
+        """The file and the lines of these rows, for a message."""
+        lines = [*map(str, compress(self.lines, rows))]
+        return f"{self.source}: line{'s' * (len(lines) > 1)} {listed(lines)}"
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -68,18 +68,18 @@ def _check_generators(table: Table, generator: Matrix) -> None:
 
 def _doubts(table: Table, is_generator: Mask, lacks_demand: Mask) -> Iterator[str]:
     if lacks_demand.any():
-        yield f"{_place(table, lacks_demand)}: a generator's demand is missing, and was taken for 0"
+        yield f"{table.place(lacks_demand)}: a generator's demand is missing, and was taken for 0"
     for column in STATUS_COLUMNS:
         if column in table.texts and (unclear := is_generator & ~_says(table, column, _ON | _OFF)).any():
             cells = dict.fromkeys(map(shown, compress(table.texts[column], unclear)))
             yield (
-                f"{_place(table, unclear)}: {column} is {listed(list(cells))}, which is neither on nor off, "
+                f"{table.place(unclear)}: {column} is {listed(list(cells))}, which is neither on nor off, "
                 "so the generator stays in; write 1 or 0"
             )
     for column in STATUS_LOOKALIKES:
         if (off := is_generator & _says(table, column, _OFF)).any():
             yield (
-                f"{_place(table, off)}: column {column!r} says off, but is not used; "
+                f"{table.place(off)}: column {column!r} says off, but is not used; "
                 "name it in_service to take such generators out"
             )
 
@@ -102,9 +102,4 @@ def _units(table: Table, rows: Matrix) -> Units:
 
 def _refuse(table: Table, faulty: Mask, fault: str) -> None:
     if faulty.any():
-        raise BadInput(f"{_place(table, faulty)}: there is {fault}")
-
-
-def _place(table: Table, rows: Mask) -> str:
-    lines = [*map(str, compress(table.lines, rows))]
-    return f"{table.source}: line{'s' * (len(lines) > 1)} {listed(lines)}"
+        raise BadInput(f"{table.place(faulty)}: there is {fault}")

@@ -1,0 +1,1 @@
+"""A day of charging, storage and generation behind shared limits."""

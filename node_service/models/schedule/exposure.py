@@ -1,0 +1,31 @@
+"""What a private fleet's totals still show of single nodes. Each zone of nodes has totals of its own."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from node_service.models.schedule.cost import Owner
+from node_service.models.schedule.devices import Car
+from node_service.wording import listed
+
+_FEWEST_TO_HIDE_AMONG = 3
+
+
+def exposures(owners: Mapping[str, Owner]) -> Iterator[str]:
+    site = next(iter(owners.values())).site
+    circuits = {name: {*circuit.nodes} for name, circuit in site.circuits.items()}
+    for name, nodes in circuits.items():
+        if len(nodes) < _FEWEST_TO_HIDE_AMONG:
+            yield f"circuit {name} has only {listed(sorted(nodes))}, so its totals show what they draw"
+    is_lonely = np.zeros(site.horizon.periods, dtype=bool)
+    for lines in site.zones(list(owners)):
+        zone = [node for node in owners if site.lines_of(node) == lines]
+        if len(zone) < _FEWEST_TO_HIDE_AMONG and {*zone} not in circuits.values():
+            yield f"no other node is on the same circuits as {listed(zone)}, so totals show what they draw"
+        cars = [device for node in zone for device in owners[node].devices if isinstance(device, Car)]
+        is_lonely |= sum(car.range()[1] > 0 for car in cars) == 1
+    if periods := [site.labels[index] for index in np.flatnonzero(is_lonely)]:
+        yield (
+            f"only one car is plugged in, at the site or on some circuit, at {listed(periods)}, "
+            "so totals can show when it comes and goes, and what it draws"
+        )

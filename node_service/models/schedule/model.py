@@ -1,0 +1,81 @@
+"""The keys and the tables of a schedule."""
+
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+from pydantic import Field
+
+from node_service.errors import BadInput
+from node_service.keys import FilePath, Keys, Number, Positive
+from node_service.limits import MAX_SCHEDULE_RULES
+from node_service.models.cost import checksum
+from node_service.models.model import FurtherTable, LocalProblem, Source, TableModel
+from node_service.models.schedule import rows
+from node_service.models.schedule.cost import Owner
+from node_service.models.schedule.devices import Car, Device, Horizon
+from node_service.models.schedule.site import Circuit, Site
+from node_service.tables.request import Columns
+from node_service.wording import counted, did_you_mean, listed
+
+
+
+class ScheduleKeys(Keys):
+    profiles: FilePath | None = None
+    series: FilePath | None = None
+    period_minutes: Number | None = Field(default=None, ge=0.01, le=1e6)
+    shortfall_price: Positive | None = Field(default=None, le=1e15)
+    circuits: dict[str, Circuit] = {}  # noqa: RUF012 (pydantic copies it)
+
+
+class ScheduleModel(TableModel):
+    name = "schedule"
+    keys_type = ScheduleKeys
+    shared_keys = ("period_minutes", "shortfall_price", "circuits")
+    method = "interior_point"
+
+    @property
+    def columns(self) -> Columns:
+        return rows.DEVICES
+
+    @property
+    def further_tables(self) -> Mapping[str, FurtherTable]:
+        profiles = {"profiles": FurtherTable(rows.PROFILES, is_common=False)} if self.keys.profiles else {}
+        return {**profiles, "series": FurtherTable(rows.SERIES, is_common=True)}
+
+    def check_keys(self) -> None:
+        for key, example in (("series", '"day.csv"'), ("period_minutes", "30")):
+            if getattr(self.keys, key) is None:
+                raise BadInput(f"problem.{key} is missing; the schedule model needs {key} = {example} or such")
+
+    def reader(self, source: Source) -> Callable[[str], LocalProblem]:
+        for name, circuit in self.keys.circuits.items():
+            for node in circuit.nodes:
+                if node not in source.nodes:
+                    hint = did_you_mean(node, source.nodes)
+                    raise BadInput(f"problem.circuits.{name}.nodes: there is no node {node!r}{hint}")
+        return lambda node: self._owner(source, node)
+
+    def _owner(self, source: Source, node: str) -> Owner:
+        site, notes = self._site(source, node)
+        load, panels = np.zeros(site.horizon.periods), list[Device]()
+        if self.keys.profiles:
+            load, panels, doubts = rows.read_profile(source.table(node, "profiles"), node, site.horizon)
+            notes += doubts
+        taken = [panel.name for panel in panels]
+        devices, doubts = rows.read_devices(source.table(node), site.horizon, self.keys.shortfall_price, taken)
+        ranges = [panel.range()[0] for panel in panels]
+        digest = zlib.crc32(ascii([site.digest, devices]).encode(), checksum(load, *ranges))
+        return Owner(site, source.nodes, [*devices, *panels], load, digest, [*notes, *doubts])
+
+    def _site(self, source: Source, node: str) -> tuple[Site, list[str]]:
+        table, circuits = source.table(node, "series"), dict(sorted(self.keys.circuits.items()))
+        series, notes = rows.read_series(table)
+        horizon = Horizon(len(series.price), self.keys.period_minutes / 60)
+        if horizon.periods * (1 + len(circuits)) > MAX_SCHEDULE_RULES:
+            raise BadInput(
+                f"{table.source}: {counted(horizon.periods, 'period')} times the site and "
+                f"{counted(len(circuits), 'circuit')} is over the limit of {MAX_SCHEDULE_RULES:,}; "
+                "use longer periods or fewer circuits"
+            )
+        return Site(horizon, rows.labels_of(table, horizon.hours), series, circuits), notes

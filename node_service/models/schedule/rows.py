@@ -1,0 +1,182 @@
+"""From the three tables to the site, and to a node's devices and load. No row is ever left out."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from node_service.arithmetic import Vector
+from node_service.errors import BadInput
+from node_service.models.schedule.devices import Battery, Car, Device, Generator, Horizon, Mask, Solar
+from node_service.models.schedule.site import Series
+from node_service.models.units import units_of
+from node_service.tables.request import Columns
+from node_service.tables.table import Table
+from node_service.wording import counted, did_you_mean, listed, shown
+
+_BY_KIND = {
+    "ev": ("energy", "arrive", "depart"),
+    "battery": ("capacity", "energy", "efficiency", "c1"),
+    "generator": ("p_min", "c1", "c2", "ramp"),
+}
+_OF_SOME_KIND = tuple(dict.fromkeys(column for columns in _BY_KIND.values() for column in columns))
+_LARGEST = 1e15
+
+
+def _columns(needed: Sequence[str], optional: Sequence[str], texts: Sequence[str] = ()) -> Columns:
+    return Columns(
+        [*needed, *optional],
+        fixed_by="the schedule model",
+        may_be_empty=optional,
+        may_be_absent=optional,
+        optional_text=texts,
+        drops_rows=False,
+    )
+
+
+DEVICES = _columns(["power"], _OF_SOME_KIND, ["name", "kind"])
+PROFILES = _columns([], ["load", "solar"])
+SERIES = _columns(Series._fields[:2], Series._fields[2:], ["time"])
+
+_UNITS = {
+    **dict.fromkeys(["power", "p_min", "limit", "export_limit", "load", "solar"], "kW"),
+    **dict.fromkeys(["energy", "capacity"], "kWh"),
+    **dict.fromkeys(["arrive", "depart"], "h"),
+    "ramp": "kW/h",
+    "efficiency": "",
+}
+_OTHER_THAN_PER_KWH = re.compile(r"(?<!k)Wh", re.IGNORECASE)
+
+
+def read_series(table: Table) -> tuple[Series, list[str]]:
+    """And warnings."""
+    _check_numbers(table)
+    if not len(table.values):
+        raise BadInput(f"{table.source} has no rows; give one for each period")
+    series = Series(*(_column(table, name) for name in Series._fields))
+    for name in ("limit", "export_limit"):
+        _refuse(table, getattr(series, name) < 0, f"{name} is negative; give the most kW, or 0 for none")
+    _refuse(
+        table,
+        (series.sell_price > series.price) & (series.export_limit > 0),
+        "sell_price is above price, so buying and selling at once would pay; "
+        "lower it (it is 0 if left out), or set export_limit to 0",
+    )
+    return series, [*table.warnings, *_gaps(table)]
+
+
+def labels_of(series: Table, hours: float) -> list[str]:
+    """A distinct name for each period: its `time`, or else the hours and minutes from the start."""
+    labels, seen = [], Counter[str]()
+    for index, given in enumerate(series.texts.get("time", [""] * len(series.values))):
+        label = given.strip() or "{:02}:{:02}".format(*divmod(round(60 * hours * index), 60))
+        seen[label] += 1
+        labels.append(f"{label} #{seen[label]}" if seen[label] > 1 else label)
+    return labels
+
+
+def read_profile(table: Table, node: str, horizon: Horizon) -> tuple[Vector, list[Device], list[str]]:
+    """The fixed load, the panels if there are any, and warnings."""
+    _check_numbers(table)
+    if not (rows := len(table.values)):
+        return np.zeros(horizon.periods), [], [*table.warnings]
+    if rows != horizon.periods:
+        raise BadInput(
+            f"{table.source}: line {table.lines[min(rows - 1, horizon.periods)]}: the profile of {node} has "
+            f"{counted(rows, 'row')}, but problem.series has {counted(horizon.periods, 'period')}; "
+            "give a row for each"
+        )
+    solar = _column(table, "solar")
+    _refuse(table, solar < 0, "solar is negative; give the kW that the panels can supply")
+    panels: list[Device] = [Solar("solar", horizon, solar)] if "solar" in table.columns else []
+    return _column(table, "load"), panels, [*table.warnings, *_gaps(table)]
+
+
+def read_devices(
+    table: Table, horizon: Horizon, shortfall_price: float | None, taken: Sequence[str]
+) -> tuple[list[Device], list[str]]:
+    """And warnings. `taken` are names that the node's plan has already."""
+    _check_numbers(table)
+    if lacking := [name for name in DEVICES.optional_text if len(table.values) and name not in table.texts]:
+        raise BadInput(f"{table.source}: no column is named {lacking[0]!r}; the schedule model needs it")
+    devices, notes, names = [], [*table.warnings], set(taken)
+    for row, values in enumerate(table.values.tolist()):
+        place = f"{table.source}: line {table.lines[row]}"
+        name, kind = table.texts["name"][row].strip(), table.texts["kind"][row].strip().lower()
+        cells = {key: value for key, value in zip(table.columns, values, strict=True) if not math.isnan(value)}
+        if not name or name in names:
+            raise BadInput(f"{place}: each of a node's devices needs a name of its own, not {shown(name)}")
+        if kind not in _BY_KIND:
+            hint = did_you_mean(kind, _BY_KIND)
+            raise BadInput(f"{place}: kind is {shown(kind)}{hint}; use one of {listed(list(_BY_KIND))}")
+        if fault := next(_faults(kind, cells, shortfall_price), None):
+            raise BadInput(f"{place}: {shown(name)} {fault}")
+        device = _device(name, kind, cells, horizon, shortfall_price or 0.0)
+        if idle := [key for key in _OF_SOME_KIND if cells.get(key) and key not in _BY_KIND[kind]]:
+            notes.append(f"{place}: kind {kind} has no use for {listed(idle)}")
+        if isinstance(device, Car) and device.energy and not device.range()[1].any():
+            notes.append(f"{place}: {shown(name)} cannot charge in any period; times are hours from the start")
+        names.add(name)
+        devices.append(device)
+    return devices, notes
+
+
+def _faults(kind: str, cells: Mapping[str, float], shortfall_price: float | None) -> Iterator[str]:
+    may_be_negative = {"ev": ("arrive", "depart"), "generator": ("c1",)}.get(kind, ())
+    for key in ("power", *_BY_KIND[kind]):
+        if key in ("energy", "capacity") and key not in cells:
+            yield f"has no {key}; give it in kWh"
+        if cells.get(key, 0) < 0 and key not in may_be_negative:
+            yield f"has a negative {key}; give 0 or more"
+    if kind == "ev":
+        if shortfall_price is None:
+            yield "is a car, so set problem.shortfall_price: what each kWh that it goes without costs"
+        if (depart := cells.get("depart", math.inf)) < (arrive := cells.get("arrive", 0.0)):
+            yield (
+                f"departs at {depart:g}, before it arrives at {arrive:g}; "
+                "times are hours from the start of the first period, so add 24 for the next day"
+            )
+    elif kind == "battery":
+        if cells["energy"] > cells["capacity"]:
+            yield "has more energy than capacity; correct one of them"
+        if not 0 < cells.get("efficiency", 1.0) <= 1:
+            yield "needs an efficiency above 0 and at most 1, such as 0.95"
+    elif cells.get("p_min", 0.0) > cells["power"]:
+        yield "has a p_min above its power; correct one of them"
+
+
+def _device(name: str, kind: str, cells: Mapping[str, float], horizon: Horizon, price: float) -> Device:
+    defaults = {"depart": horizon.periods * horizon.hours, "efficiency": 1.0}
+    numbers = {key: cells.get(key, defaults.get(key, 0.0)) for key in ("power", *_BY_KIND[kind])}
+    if kind == "ev":
+        return Car(name, horizon, shortfall_price=price, **numbers)
+    return Battery(name, horizon, **numbers) if kind == "battery" else Generator(name, horizon, **numbers)
+
+
+def _check_numbers(table: Table) -> None:
+    for column, unit in units_of(table, table.columns).items():
+        wanted = _UNITS.get(column)
+        if unit and (_OTHER_THAN_PER_KWH.search(unit) if wanted is None else unit.lower() != wanted.lower()):
+            advice = "per kWh" if wanted is None else f"in {wanted}" if wanted else "as a bare fraction"
+            raise BadInput(f"{table.source}: column {column!r} is in {unit}; give it {advice}")
+    _refuse(table, (np.abs(table.values) > _LARGEST).any(axis=1), f"a number is over {_LARGEST:g}; lower it")
+
+
+def _column(table: Table, name: str) -> Vector:
+    if name not in table.columns:
+        return np.zeros(len(table.values))
+    return np.nan_to_num(table.values[:, table.columns.index(name)]) + 0.0  # -0 would change the checksum
+
+
+def _gaps(table: Table) -> Iterator[str]:
+    """A column that is empty throughout was left out on purpose."""
+    for name, is_missing in zip(table.columns, np.isnan(table.values).T, strict=True):
+        if is_missing.any() and not is_missing.all():
+            yield f"{table.place(is_missing)}: {name} is missing, and was taken for 0"
+
+
+def _refuse(table: Table, faulty: Mask, fault: str) -> None:
+    if faulty.any():
+        raise BadInput(f"{table.place(faulty)}: {fault}")

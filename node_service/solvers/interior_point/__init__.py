@@ -1,0 +1,1 @@
+"""A primal-dual interior-point method for private QPs that are coupled by linear rules."""
