@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 BASE = $(VENV)/.base
 DEV = $(VENV)/.dev
 
-.PHONY: demo test test-quick lint test-faults soak fuzz pins
+.PHONY: demo test test-quick lint test-faults test-schedules soak fuzz pins
 
 # ARM Linux gets the embedded broker only if it has no Mosquitto, since that may take a compiler.
 demo: $(BASE)
@@ -30,6 +30,11 @@ lint: $(DEV)
 SEEDS ?= 0-9999
 test-faults: $(DEV)
 	$(BIN)/python -m tests.protocol.scenarios $(SEEDS) $(KIND)
+
+# SCHEDULES=17 replays one.
+SCHEDULES ?= 0-199
+test-schedules: $(DEV)
+	$(BIN)/python -m tests.models.schedules $(SCHEDULES)
 
 REFITS ?= 1000
 soak: $(DEV)

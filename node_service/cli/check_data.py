@@ -11,7 +11,6 @@ from node_service.consensus.lockstep import outcome_of
 from node_service.errors import BadInput, Refusal
 from node_service.fleet.config import Fleet
 from node_service.fleet.problem import model_of
-from node_service.fleet.table_reader import TableReader
 from node_service.models.cost import Cost
 from node_service.models.model import LocalProblem, TableModel
 from node_service.runtime.inputs import Inputs

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from node_service.cli.conclusion import conclusion
+from node_service.cli.plan_summary import plan_lines
 from node_service.intervals import Interval
 from node_service.result import Result, Traffic
 from node_service.wording import counted, rounded_up
@@ -24,12 +25,15 @@ def summary(result: Result, target: str | None = None) -> list[str]:
     bound = "unknown" if result.error_bound is None else rounded_up(result.error_bound)
     return [
         f"Converged in {counted(result.steps, 'step')} and {result.seconds:.2f} s.",
-        *_coefficients(result),
+        *(_coefficients(result) if result.draw is None else _periods(result)),
         *([f"Note:        {result.message}"] if result.message else []),
         *([f"Fit:         {_fit(result.fit)}"] if result.fit else []),
         *_own_fits(result),
         *_reports(result),
-        f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})",
+        *(
+            plan_lines(result)
+            or [f"Error bound: {bound} ({'proven' if result.certified else 'an estimate'})"]
+        ),
         *([f"Excluded:    {', '.join(result.excluded)}"] if result.excluded else []),
         f"Traffic:     {_volume(result.traffic)}",
         *([] if result.token_bits is None else [f"Token bits:  {result.token_bits:,}"]),
@@ -45,6 +49,14 @@ def _coefficients(result: Result) -> list[str]:
     return _table(
         ["", "estimate", "std. error", "95% from", "to", "p"],
         [[name, f"{value:.7g}", *_cells(interval)] for name, value, interval in rows],
+    )
+
+
+def _periods(result: Result) -> list[str]:
+    rows = zip(result.names, result.x, result.draw or [], result.limit or [], strict=True)
+    return _table(
+        ["", "price", "draw, kW", "limit, kW"],
+        [[name, *(f"{round(value, 5) + 0:.6g}" for value in values)] for name, *values in rows],
     )
 
 

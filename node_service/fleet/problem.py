@@ -7,8 +7,7 @@ from pydantic import model_validator
 
 from node_service.errors import BadInput
 from node_service.fleet.section import Name, Section
-from node_service.keys import FilePath
-from node_service.keys import Text, merged, one_of
+from node_service.keys import FilePath, Text, merged, one_of
 from node_service.models import MODELS
 from node_service.models.model import FurtherTable, Model, TableModel
 from node_service.tables.request import Form, Request
@@ -55,12 +54,14 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
         return self.with_keys_of(self.reading[node]) if node in self.reading else self
 
     def for_table(self, key: str, node: str) -> Self:
-        """With the reading keys for one of its files. Where the header of `data` is says nothing of others."""
+        """With the reading keys for one of its files. Each file has its own header and sheet."""
         is_common = key != "data" and self.further_tables[key].is_common
         is_own = not is_common and key not in self.tables_to_deal_out
         problem = self.for_node(node) if is_own else self
         if key != "data":
-            problem = problem.model_copy(update=dict.fromkeys(["columns", "header_line", "sheet"])).for_node(key)
+            problem = problem.model_copy(update=dict.fromkeys(["columns", "header_line", "sheet"])).for_node(
+                key
+            )
         return problem.model_copy(update={"split_by": None}) if is_own or is_common else problem
 
     @model_validator(mode="after")

@@ -3,7 +3,6 @@
 from typing import Annotated, Any, ClassVar
 
 from pydantic import (
-    AfterValidator,
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -12,7 +11,7 @@ from pydantic import (
 
 from node_service.errors import BadInput
 from node_service.fleet.validation import explain
-from node_service.keys import AS_TEXT, Keys, Text
+from node_service.keys import AS_TEXT, Keys
 from node_service.names import NAME_PATTERN
 
 Name = Annotated[str, Field(pattern=NAME_PATTERN), AS_TEXT]

@@ -92,9 +92,7 @@ class TableReader:
             if version != self._version:
                 self._version, self._shared = None, ""  # free the old rows before reading the new
                 try:
-                    self._shared = self._deal(
-                        parse(path, self._request(""), self._fleet.graph.nodes)
-                    )
+                    self._shared = self._deal(parse(path, self._request(""), self._fleet.graph.nodes))
                 except BadInput as error:
                     self._shared = str(error)
                 self._version = version

@@ -11,6 +11,14 @@ from node_service.models.schedule.model import ScheduleModel
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
-    for model in (QuadraticModel, LinearModel, LogisticModel, PoissonModel, DispatchModel, ScheduleModel, PythonModel)
+    for model in (
+        QuadraticModel,
+        LinearModel,
+        LogisticModel,
+        PoissonModel,
+        DispatchModel,
+        ScheduleModel,
+        PythonModel,
+    )
 }
 """`zoomq init` offers a table to the last one first, so put the particular after the general."""

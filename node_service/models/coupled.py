@@ -109,11 +109,11 @@ class CoupledCost(Cost):
 
     @abstractmethod
     def audit(self, own: Vector) -> Agreements[Audit]:
-        """Of a solution of the QP that was made last. `report` then tells of that solution."""
+        """Of a solution of the relaxation. `report` then tells of that solution."""
 
     @abstractmethod
-    def restriction(self) -> CoupledQP:
-        """A problem near the solution that has failed its audit, which allows only what the real one does."""
+    def unwanted(self) -> NDArray[np.bool_]:
+        """After a failed audit: own variables to keep at 0, so that only what is really allowed is left."""
 
     @abstractmethod
     def violation_prices(self) -> Vector:

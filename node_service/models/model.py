@@ -1,7 +1,7 @@
 """What a model declares. The fleet file, the reader, `init`, the bundler and the monitor all ask it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from node_service.arithmetic import Vector

@@ -47,7 +47,7 @@ def write_compose(
     fleet_files = FleetFiles(fleet, includes)
     if fleet_files.absent:
         raise BadInput(
-            f"{fleet.label}: there is no file {next(iter(fleet_files.absent.values()))} for "
+            f"{fleet.label}: there is no file {fleet_files.absent_pattern} for "
             f"{listed(list(fleet_files.absent))}; each container mounts its own from this machine"
         )
     mounts = Mounts(output)

@@ -15,7 +15,6 @@ from node_service.files import TABLE_ENDING
 from node_service.fleet.config import Fleet
 from node_service.fleet.problem import request_of
 from node_service.fleet.table_reader import TableReader
-from node_service.models.model import TableModel
 from node_service.provision.cost_modules import cost_modules
 from node_service.provision.output import SECRET, File, Files
 from node_service.runtime.inputs import Inputs
@@ -36,6 +35,7 @@ class FleetFiles:
     def __init__(self, fleet: Fleet, includes: Sequence[str] = ()) -> None:
         self._fleet = fleet
         self._own: dict[str, Files] = {node: {} for node in fleet.graph.nodes}
+        self.absent_pattern = ""
         self.absent: dict[str, str] = {}
         """Where each node whose data file is not on this machine will look for it."""
 
@@ -90,6 +90,7 @@ class FleetFiles:
                 self._own[node][place] = File(source, SECRET)
             else:
                 self.absent.setdefault(node, _for(node, data))
+                self.absent_pattern = self.absent_pattern or getattr(self._fleet.problem, key)
         return data
 
     def _write_rows(self, key: str) -> str:

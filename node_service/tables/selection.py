@@ -69,7 +69,9 @@ def _require_one_role(columns: Sequence[Column]) -> None:
 def _feature_names(header: Header, request: Request) -> Sequence[str]:
     if request.columns.features is not None:
         optional = request.columns.may_be_absent
-        names = [name.strip() for name in request.columns.features if name not in optional or header.has(name)]
+        names = [
+            name.strip() for name in request.columns.features if name not in optional or header.has(name)
+        ]
         if optional and not names:
             raise BadInput(f"no column is named {' or '.join(map(repr, optional))}; check the header")
         return names

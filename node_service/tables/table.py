@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray

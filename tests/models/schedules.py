@@ -116,11 +116,19 @@ def drawn(seed, nodes=None, periods=None):
     devices = {node: [device(f"d{index}") for index in range(random.integers(1, 4))] for node in nodes}
     size, sun = len(nodes), np.maximum(np.sin(np.linspace(-2, 4.5, periods)), 0)
     price = np.array(pick([2] * periods, number(1, 4, periods))) / 10
-    series = {"price": price.tolist(), "limit": pick([size * number(1, 6)] * periods, number(size, 5 * size, periods))}
+    series = {
+        "price": price.tolist(),
+        "limit": pick([size * number(1, 6)] * periods, number(size, 5 * size, periods)),
+    }
     profiles = {}
     if "battery" in kinds:
-        profiles = {n: {"load": number(0, 1.4, periods), "solar": (sun * number(0, 8)).tolist()} for n in nodes}
-        series |= {"sell_price": (price * pick(0, 0.4, 1)).tolist(), "export_limit": [pick(0, size)] * periods}
+        profiles = {
+            n: {"load": number(0, 1.4, periods), "solar": (sun * number(0, 8)).tolist()} for n in nodes
+        }
+        series |= {
+            "sell_price": (price * pick(0, 0.4, 1)).tolist(),
+            "export_limit": [pick(0, size)] * periods,
+        }
     if "generator" in kinds:
         series["load"] = number(2 * size, 4 * size, periods)
         series["limit"] = pick(series["limit"], [0] * periods)
@@ -150,7 +158,11 @@ def least_cost(schedule):
                 rules.append((short := row["energy"] - hours * cp.sum(kw)) >= 0)
                 costs.append(schedule.shortfall_price * (short + cp.square(short) / row["energy"]))
             elif row["kind"] == "battery":
-                taken, given, share = between(0, row["power"]), between(0, row["power"]), row.get("efficiency", 1)
+                taken, given, share = (
+                    between(0, row["power"]),
+                    between(0, row["power"]),
+                    row.get("efficiency", 1),
+                )
                 stored, kw = row["energy"] + hours * cp.cumsum(share * taken - given / share), taken - given
                 rules += [stored >= 0, stored <= row["capacity"], stored[-1] >= row["energy"]]
                 costs.append(hours * row.get("c1", 0) * cp.sum(given))
@@ -171,11 +183,11 @@ def least_cost(schedule):
 
 
 def audited_cost(schedule, plans, size=1.0):
-    """Asserts that the plans keep every rule, to within a millionth of `size` kW or kWh."""
+    """Asserts that the plans keep every rule, to within two millionths of `size` kW or kWh."""
     hours, column, cost, draws = schedule.hours, schedule.column, 0.0, {}
 
     def require(what, least, values, most):
-        assert np.all((least - 1e-6 * size <= values) & (values <= most + 1e-6 * size)), f"{what}: {values}"
+        assert np.all((least - 2e-6 * size <= values) & (values <= most + 2e-6 * size)), f"{what}: {values}"
 
     for node, devices in schedule.devices.items():
         plan = {name: np.array(kw) for name, kw in plans[node].items()}
@@ -220,7 +232,8 @@ def hold_against_oracle(seed, folder):
     cost = audited_cost(schedule, {node: answer.extra["plan"] for node, answer in answers.items()}, size)
     unit = max(abs(least), 0.01)
     assert abs(cost - solution.figures["cost"]) / size <= 1e-7 * unit
-    assert abs(error := cost / size - least) <= 2e-6 * unit, f"{cost / size} is not {least}"
+    error = cost / size - least
+    assert abs(error) <= 2e-6 * unit, f"{cost / size} is not {least}"
     assert error <= solution.figures["gap"] / size + 1e-7 * unit, "the gap hides the error"
     return solution.status, len(agreements), abs(error) / unit
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from node_service.consensus.pooling import fixed_point_sum, pooled
 from node_service.errors import Refusal
 from node_service.models.cost import Cost
 from node_service.models.coupled import QP, Audit, CoupledCost, CoupledQP, Variables
-from node_service.models.schedule.devices import Battery, Car, Device, Mask, Scope
+from node_service.models.schedule.devices import Battery, Car, Device, Mask
 from node_service.models.schedule.site import Reach, Site
 from node_service.models.texts import all_alike, from_each
 from node_service.result import Figures
@@ -22,7 +22,7 @@ _AUDIT_MARGIN = 10  # times the solver's own tolerance
 _LATENESS = 0.01  # a violation in the last period counts this much less than one in the first
 
 
-@dataclass(frozen=True)
+@dataclass
 class Owner:
     """A node's devices and fixed load, before it has met the others."""
 
@@ -32,11 +32,11 @@ class Owner:
     load: Vector
     digest: int
     notes: Sequence[str]
+    is_light: bool = field(init=False)
 
-    @property
-    def is_light(self) -> bool:
+    def __post_init__(self) -> None:
         rules = self.site.horizon.periods * (1 + len(self.site.circuits))
-        return rules <= 100 and len(self.devices) <= 10
+        self.is_light = rules <= 100 and len(self.devices) <= 10
 
     def prepare(self, membership: Membership, scaled: bool) -> Agreements[Cost]:
         site, ranges = self.site, [device.range() for device in self.devices]
@@ -44,15 +44,19 @@ class Owner:
         supply = sum((-least for least, _ in ranges), np.maximum(-self.load, 0.0))
         # The sum is never 0, which a private fleet would take a further agreement to be sure of.
         own = np.array([demand.max(), demand.max() + supply.max()])
-        is_alike, (all_demand, all_both) = yield from both(all_alike(site.digest), pooled(own, 50, membership))
+        is_alike, (all_demand, all_both) = yield from both(
+            all_alike(site.digest), pooled(own, 50, membership)
+        )
         if not is_alike:
             raise Refusal(_difference((yield from from_each(site.digest, membership))))
         load = site.series.load
         reach = Reach(all_demand + max(load.max(), 0.0), all_both - all_demand + max(-load.min(), 0.0))
         flow = float(site.greatest_flow(reach))
 
-        parts = Variables.joined([device.qp(Scope(2 * flow)).variables for device in self.devices])
-        slopes = np.abs(parts.linear) + parts.quadratic * np.minimum(parts.upper, flow * site.horizon.hours) / 2
+        parts = Variables.joined([device.qp(2 * flow).variables for device in self.devices])
+        slopes = (
+            np.abs(parts.linear) + parts.quadratic * np.minimum(parts.upper, flow * site.horizon.hours) / 2
+        )
         widths = (parts.upper - parts.lower) * (slopes > 0)
         (worth, width), is_supplied = yield from both(
             pooled(np.array([slopes @ widths, widths.sum()]), 20, membership),
@@ -87,14 +91,8 @@ class ScheduleCost(CoupledCost):
             ]
 
     def relaxation(self) -> CoupledQP:
-        return self._problem({})
-
-    def restriction(self) -> CoupledQP:
-        return self._problem(self._plans)
-
-    def _problem(self, earlier: dict[str, Vector]) -> CoupledQP:
         site, flow, hours = self._site, self._flow, self._site.horizon.hours
-        self._qps = [device.qp(Scope(2 * flow, earlier.get(device.name))) for device in self._owner.devices]
+        self._qps = [device.qp(2 * flow) for device in self._owner.devices]
         zones = site.zones(self._membership.members)
         return CoupledQP(
             own=_joined(self._qps, self._owner.load * hours),
@@ -142,6 +140,11 @@ class ScheduleCost(CoupledCost):
         total = float(cost[0]) + site.cost(draws[0])
         return Audit(total, fault, {name: values.tolist() for name, values in figures.items()})
 
+    def unwanted(self) -> Mask:
+        pairs = zip(self._owner.devices, self._qps, strict=True)
+        masks = [device.unwanted(qp, self._plans[device.name]) for device, qp in pairs]
+        return np.concatenate([np.zeros(0, dtype=bool), *masks])
+
     def violation_prices(self) -> Vector:
         """Otherwise a battery would spread the evening's shortage over the whole day."""
         horizon = self._site.horizon
@@ -157,10 +160,13 @@ class ScheduleCost(CoupledCost):
 
     def report(self, x: Vector) -> Figures:
         figures: Figures = {"plan": {name: plan.tolist() for name, plan in self._plans.items()}}
+        figures["draw"] = sum(self._plans.values(), self._owner.load).tolist()
         if cars := [device for device in self._owner.devices if isinstance(device, Car)]:
             shortfalls = ((car, car.shortfall(self._plans[car.name])) for car in cars)
             # An interior point never quite reaches a bound.
-            figures["shortfall"] = {car.name: kwh if kwh > 1e-5 * car.energy else 0.0 for car, kwh in shortfalls}
+            figures["shortfall"] = {
+                car.name: kwh if kwh > 1e-5 * car.energy else 0.0 for car, kwh in shortfalls
+            }
         return figures
 
 

@@ -28,15 +28,6 @@ class Horizon(NamedTuple):
         return np.arange(self.periods)
 
 
-class Scope(NamedTuple):
-    """What a device's QP depends on, beside the device."""
-
-    most_supply: float
-    """In kW. It is more than the site could ever take, so that a power of 1e9 does not set the scale."""
-    earlier_plan: Vector | None = None
-    """If given, a battery keeps to its choice of charging or discharging in each period."""
-
-
 @dataclass(frozen=True)
 class Device(ABC):
     name: str
@@ -47,7 +38,12 @@ class Device(ABC):
         """The least and the most kW that it can draw in each period."""
 
     @abstractmethod
-    def qp(self, scope: Scope) -> QP: ...
+    def qp(self, most_supply: float) -> QP:
+        """`most_supply` is more kW than the site could take, so that a power of 1e9 sets no scale."""
+
+    def unwanted(self, qp: QP, plan: Vector) -> Mask:
+        """The variables of its QP that a real device could not use, beside those that make this plan."""
+        return np.zeros(len(qp.variables.lower), dtype=bool)
 
     def cost(self, plan: Vector) -> float:
         return 0.0
@@ -74,8 +70,8 @@ class Solar(Device):
     def range(self) -> tuple[Vector, Vector]:
         return -self.available, np.zeros(self.horizon.periods)
 
-    def qp(self, scope: Scope) -> QP:
-        most = np.minimum(self.available, scope.most_supply) * self.horizon.hours
+    def qp(self, most_supply: float) -> QP:
+        most = np.minimum(self.available, most_supply) * self.horizon.hours
         return QP(variables(self.horizon.each, 0.0, most, weight=-1.0), np.zeros(self.horizon.periods))
 
 
@@ -92,7 +88,7 @@ class Car(Device):
         plugged_in = np.minimum(self.depart, (each + 1) * hours) - np.maximum(self.arrive, each * hours)
         return np.zeros(len(each)), np.clip(self.power * plugged_in, 0.0, 2 * self.energy) / hours
 
-    def qp(self, scope: Scope) -> QP:
+    def qp(self, most_supply: float) -> QP:
         """The charge in each period and the shortfall add up to the energy wanted."""
         charge = variables(self.horizon.each, 0.0, self.range()[1] * self.horizon.hours, weight=1.0)
         if not len(charge.lower):
@@ -124,17 +120,13 @@ class Battery(Device):
         most = min(self.power, 2 * self.capacity / (self.efficiency * self.horizon.hours))
         return np.full(self.horizon.periods, -most), np.full(self.horizon.periods, most)
 
-    def qp(self, scope: Scope) -> QP:
+    def qp(self, most_supply: float) -> QP:
         """It may charge and discharge at once, which a real one cannot. The audit sees if that matters."""
         each, most = self.horizon.each, self.range()[1] * self.horizon.hours
         if not most.any():
             return self._steady(0.0)
-        may_charge = may_discharge = np.ones(len(each), dtype=bool)
-        if scope.earlier_plan is not None and self.efficiency < 1:
-            may_charge = scope.earlier_plan >= 0
-            may_discharge = ~may_charge
-        charge = variables(each, 0.0, most * may_charge, weight=1.0)
-        discharge = variables(each, 0.0, most * may_discharge, self.c1, weight=-1.0)
+        charge = variables(each, 0.0, most, weight=1.0)
+        discharge = variables(each, 0.0, most, self.c1, weight=-1.0)
         # What it has gained since the start, after each period.
         reach = 2 * float(most.sum()) / self.efficiency
         least = np.where(each < each[-1], -min(self.energy, reach), 0.0)
@@ -146,6 +138,11 @@ class Battery(Device):
             (np.eye(len(each), k=-1) - unit)[:, gain.output],
         ]
         return self._qp([charge, discharge, gain], rows, np.zeros(len(each)))
+
+    def unwanted(self, qp: QP, plan: Vector) -> Mask:
+        """In each period it keeps to its choice of charging or discharging."""
+        is_against: Mask = qp.variables.weight * np.where(plan < 0, -1, 1)[qp.variables.output] < 0
+        return is_against & (self.efficiency < 1)
 
     def cost(self, plan: Vector) -> float:
         return self.c1 * self.horizon.hours * float(np.maximum(-plan, 0.0).sum())
@@ -169,9 +166,9 @@ class Generator(Device):
     def range(self) -> tuple[Vector, Vector]:
         return np.full(self.horizon.periods, -self.power), np.full(self.horizon.periods, -self.p_min)
 
-    def qp(self, scope: Scope) -> QP:
+    def qp(self, most_supply: float) -> QP:
         (periods, hours), each = self.horizon, self.horizon.each
-        least, most = self.p_min * hours, min(self.power, self.p_min + scope.most_supply) * hours
+        least, most = self.p_min * hours, min(self.power, self.p_min + most_supply) * hours
         if least == most:
             return self._steady(-self.p_min)._replace(constant=self.cost(np.full(periods, -self.p_min)))
         output = variables(each, least, most, self.c1, 2 * self.c2 / hours, weight=-1.0)

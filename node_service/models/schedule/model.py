@@ -1,7 +1,7 @@
 """The keys and the tables of a schedule."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from pydantic import Field
@@ -13,11 +13,10 @@ from node_service.models.cost import checksum
 from node_service.models.model import FurtherTable, LocalProblem, Source, TableModel
 from node_service.models.schedule import rows
 from node_service.models.schedule.cost import Owner
-from node_service.models.schedule.devices import Car, Device, Horizon
+from node_service.models.schedule.devices import Device, Horizon
 from node_service.models.schedule.site import Circuit, Site
 from node_service.tables.request import Columns
-from node_service.wording import counted, did_you_mean, listed
-
+from node_service.wording import counted, did_you_mean
 
 
 class ScheduleKeys(Keys):
@@ -46,7 +45,9 @@ class ScheduleModel(TableModel):
     def check_keys(self) -> None:
         for key, example in (("series", '"day.csv"'), ("period_minutes", "30")):
             if getattr(self.keys, key) is None:
-                raise BadInput(f"problem.{key} is missing; the schedule model needs {key} = {example} or such")
+                raise BadInput(
+                    f"problem.{key} is missing; the schedule model needs {key} = {example} or such"
+                )
 
     def reader(self, source: Source) -> Callable[[str], LocalProblem]:
         for name, circuit in self.keys.circuits.items():
@@ -63,7 +64,9 @@ class ScheduleModel(TableModel):
             load, panels, doubts = rows.read_profile(source.table(node, "profiles"), node, site.horizon)
             notes += doubts
         taken = [panel.name for panel in panels]
-        devices, doubts = rows.read_devices(source.table(node), site.horizon, self.keys.shortfall_price, taken)
+        devices, doubts = rows.read_devices(
+            source.table(node), site.horizon, self.keys.shortfall_price, taken
+        )
         ranges = [panel.range()[0] for panel in panels]
         digest = zlib.crc32(ascii([site.digest, devices]).encode(), checksum(load, *ranges))
         return Owner(site, source.nodes, [*devices, *panels], load, digest, [*notes, *doubts])

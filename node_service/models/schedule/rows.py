@@ -105,7 +105,9 @@ def read_devices(
     for row, values in enumerate(table.values.tolist()):
         place = f"{table.source}: line {table.lines[row]}"
         name, kind = table.texts["name"][row].strip(), table.texts["kind"][row].strip().lower()
-        cells = {key: value for key, value in zip(table.columns, values, strict=True) if not math.isnan(value)}
+        cells = {
+            key: value for key, value in zip(table.columns, values, strict=True) if not math.isnan(value)
+        }
         if not name or name in names:
             raise BadInput(f"{place}: each of a node's devices needs a name of its own, not {shown(name)}")
         if kind not in _BY_KIND:
@@ -117,7 +119,9 @@ def read_devices(
         if idle := [key for key in _OF_SOME_KIND if cells.get(key) and key not in _BY_KIND[kind]]:
             notes.append(f"{place}: kind {kind} has no use for {listed(idle)}")
         if isinstance(device, Car) and device.energy and not device.range()[1].any():
-            notes.append(f"{place}: {shown(name)} cannot charge in any period; times are hours from the start")
+            notes.append(
+                f"{place}: {shown(name)} cannot charge in any period; times are hours from the start"
+            )
         names.add(name)
         devices.append(device)
     return devices, notes
@@ -161,7 +165,9 @@ def _check_numbers(table: Table) -> None:
         if unit and (_OTHER_THAN_PER_KWH.search(unit) if wanted is None else unit.lower() != wanted.lower()):
             advice = "per kWh" if wanted is None else f"in {wanted}" if wanted else "as a bare fraction"
             raise BadInput(f"{table.source}: column {column!r} is in {unit}; give it {advice}")
-    _refuse(table, (np.abs(table.values) > _LARGEST).any(axis=1), f"a number is over {_LARGEST:g}; lower it")
+    _refuse(
+        table, (np.abs(table.values) > _LARGEST).sum(axis=1) > 0, f"a number is over {_LARGEST:g}; lower it"
+    )
 
 
 def _column(table: Table, name: str) -> Vector:

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from node_service.arithmetic import Matrix, Vector, dot
 from node_service.keys import Keys, Number, Text
 from node_service.models.cost import checksum
 from node_service.models.coupled import QP, Indices, Variables, variables
 from node_service.models.schedule.devices import Horizon, Mask
-from pydantic import Field
 
 
 class Circuit(Keys):
@@ -58,7 +58,8 @@ class Site:
         return sorted({self.lines_of(node) for node in nodes})
 
     def rules(self, lines: Sequence[int]) -> Indices:
-        return np.array(lines)[:, None] * self.horizon.periods + self.horizon.each
+        rules: Indices = np.array(lines)[:, None] * self.horizon.periods + self.horizon.each
+        return rules
 
     def limits(self) -> tuple[Matrix, Matrix]:
         """The least and the most kW on each line in each period."""

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from node_service.arithmetic import Vector, dot
-from node_service.consensus.agreement import Agreements, Membership, both
+from node_service.consensus.agreement import Agreements, both
 from node_service.models.coupled import CoupledQP
 from node_service.solvers.interior_point.newton_system import NewtonSystem, Survey
-import os
-_TO_BOUNDARY = float(os.environ.get("TAU", 0.999))
-TRUST=int(os.environ.get("TRUST",0))
+
+_TO_BOUNDARY = 0.999
+_MIDWAY = 1e4  # times the wanted gap
 _LEAST_GAP = 1e-12  # of amount · price, for a cost that is next to nothing
 _PATIENCE = 6  # steps in which neither the gap nor the excess has fallen by a tenth
 
@@ -33,34 +33,33 @@ class Outcome(NamedTuple):
     prices: Vector
     bound: float
     """No solution costs less."""
+    midway: NewtonSystem
+    """Far enough from the bounds to go on from, if the costs change a little."""
 
 
 def follow_central_path(
-    problem: CoupledQP,
-    membership: Membership,
+    system: NewtonSystem,
     tolerance: float,
     most_steps: int,
-    record: Callable[[Vector, float], None],
+    record: Callable[[Vector], None],
 ) -> Agreements[Outcome]:
-    """Until the gap is within `tolerance` of the cost. `record` gets the prices and the gap of each step."""
-    system, progress, steps = NewtonSystem(problem, membership), _Progress(problem, tolerance), 0
+    """Until the gap is within `tolerance` of the cost. `record` gets the prices of each step."""
+    progress, steps, midway = _Progress(system.problem, tolerance), 0, system.snapshot()
     while True:
         here, predictor = yield from both(system.survey(), system.predictor())
         if steps:
-            record(system.prices, _gap(here))
+            record(system.prices)
         if ending := progress.ending(here, system.prices, is_last=steps >= most_steps):
-            return Outcome(ending, system.own.x, system.shared.x, system.prices, progress.bound)
+            return Outcome(ending, system.own.x, system.shared.x, system.prices, progress.bound, midway)
+        if _gap(here) > _MIDWAY * progress.wanted(here):
+            midway = system.snapshot()
 
-        system.mu = here.totals.complementarity / here.totals.weight
-        prediction = yield from system.predict(predictor)
+        mu = here.totals.complementarity / here.totals.bounds
+        prediction = yield from system.predict(predictor, mu)
         ratio = min(prediction.complementarity / here.totals.complementarity, 1.0)
-        p, d = prediction.lengths
-        trust = [1.0, min(p,d), max(p,d), min(1, 3*min(p,d)), math.sqrt(p*d)][TRUST]
-        corrector = system.corrector(predictor, prediction, ratio * ratio * ratio, trust)
+        corrector = system.corrector(predictor, prediction, ratio * ratio * ratio, mu)
 
-        lengths = yield from system.longest(corrector, _TO_BOUNDARY)
-        if os.environ.get("TRACE") and not membership.rank: print(steps, f"{here.totals.cost:.9g} {here.totals.cost-here.totals.bound:.2e} comp {here.totals.complementarity:.1e} ex {(np.abs(here.excess)/problem.tolerances).max():.1e}", here.is_feasible, prediction.lengths, lengths)
-        system.move(corrector, lengths)
+        system.move(corrector, (yield from system.longest(corrector, _TO_BOUNDARY)))
         steps += 1
 
 
@@ -74,10 +73,14 @@ class _Progress:
         self.bound = -math.inf
         self._least, self._idle_steps = np.full(2, math.inf), 0
 
+    def wanted(self, here: Survey) -> float:
+        least = _LEAST_GAP * self._problem.amount * self._problem.price
+        return max(self._tolerance * abs(here.totals.cost), least)
+
     def ending(self, here: Survey, prices: Vector, is_last: bool) -> Ending | None:
         problem = self._problem
         self.bound = max(self.bound, here.totals.bound)
-        wanted = max(self._tolerance * abs(here.totals.cost), _LEAST_GAP * problem.amount * problem.price)
+        wanted = self.wanted(here)
         if here.is_feasible and _gap(here) <= wanted:
             return Ending.SOLVED
         if here.totals.bound_without_cost > dot(np.abs(prices), problem.tolerances) > 0:

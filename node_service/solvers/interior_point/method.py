@@ -7,10 +7,13 @@ from node_service.consensus.agreement import Agreements
 from node_service.errors import Refusal
 from node_service.models.coupled import QP, CoupledCost, CoupledQP, Variables, variables
 from node_service.solvers.interior_point.mehrotra import Ending, Outcome, follow_central_path
+from node_service.solvers.interior_point.newton_system import NewtonSystem
 from node_service.solvers.solver import Iterate, Method, Settings, Solution, Task
 
 _LOOSEST_AIM = 1e-6  # a wider tolerance is for accepting a mended solution, not for stopping early
+_NOTABLE_GAP = 1e-5  # of the cost
 _NEGLIGIBLE_GAP = 1e-10  # of amount · price
+_PENALTY = 100  # times the usual price
 _ROOM = 8  # no rule's sum exceeds so many times the amount
 
 
@@ -18,7 +21,7 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
     cost, solver = task.cost, _Solver(task)
     assert isinstance(cost, CoupledCost)
     problem = cost.relaxation()
-    outcome = relaxed = yield from solver.run(problem)
+    outcome = relaxed = yield from solver.run(solver.start(problem))
     if relaxed.ending is Ending.STEP_LIMIT:
         return solver.failure("")
     audit = None if relaxed.ending is Ending.INFEASIBLE else (yield from cost.audit(relaxed.own))
@@ -27,7 +30,11 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
         return solver.failure("the limits leave so little room that floats cannot tell if they can be kept")
 
     if fault := audit.fault:
-        outcome = yield from solver.run(cost.restriction())
+        penalties = np.where(cost.unwanted(), _PENALTY * problem.price, 0.0)
+        for system in (relaxed.midway, solver.start(problem)):
+            system.own.penalize(penalties)
+            if (outcome := (yield from solver.run(system))).ending is not Ending.STALLED:
+                break
         audit = yield from cost.audit(outcome.own)
         if audit.fault:
             return solver.failure(f"{fault}, and the fleet found no way to avoid that")
@@ -42,8 +49,10 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
             f"raise solver.tolerance{share}"
         )
     x, figures = outcome.prices[: len(cost.names)].tolist(), {"cost": audit.cost, "gap": gap, **audit.figures}
-    mended = [f"{fault}. That was mended, at a cost of at most {gap:.2g}"] * (gap > 1e-5 * abs(audit.cost) > 0)
-    return Solution("converged", x, solver.steps, warnings=[*cost.warnings, *mended * bool(fault)], figures=figures)
+    warnings = [*cost.warnings]
+    if fault and gap > max(_NOTABLE_GAP * abs(audit.cost), _NEGLIGIBLE_GAP * scale):
+        warnings.append(f"{fault}. That was mended, at a cost of at most {gap:.2g}")
+    return Solution("converged", x, solver.steps, warnings=warnings, figures=figures)
 
 
 class _Solver:
@@ -52,10 +61,13 @@ class _Solver:
     def __init__(self, task: Task[Settings]) -> None:
         self._task, self.steps = task, 0
 
-    def run(self, problem: CoupledQP) -> Agreements[Outcome]:
+    def start(self, problem: CoupledQP) -> NewtonSystem:
+        return NewtonSystem(problem, self._task.membership)
+
+    def run(self, system: NewtonSystem) -> Agreements[Outcome]:
         settings = self._task.settings
         aim, most_steps = min(settings.tolerance, _LOOSEST_AIM) / 2, settings.max_steps - self.steps
-        return follow_central_path(problem, self._task.membership, aim, most_steps, self._record)
+        return follow_central_path(system, aim, most_steps, self._record)
 
     def failure(self, reason: str) -> Solution:
         """It has no x, so that no node acts on its part."""
@@ -64,7 +76,7 @@ class _Solver:
             return Solution("step_limit", steps=self.steps, message=message)
         return Solution("precision_limit", steps=self.steps, message=reason)
 
-    def _record(self, prices: Vector, gap: float) -> None:
+    def _record(self, prices: Vector) -> None:
         self.steps += 1
         self._task.record(Iterate(self.steps, prices[: len(self._task.cost.names)]))
 
@@ -75,7 +87,8 @@ def _refuse_if_impossible(cost: CoupledCost, problem: CoupledQP, solver: _Solver
     stretches = [variables(rules, 0.0, _ROOM * problem.amount, prices, weight=sign) for sign in (-1.0, 1.0)]
     shared = _free_of_cost(problem.shared)
     shared = shared._replace(variables=Variables.joined([*stretches, shared.variables]))
-    least = yield from solver.run(problem._replace(own=_free_of_cost(problem.own), shared=shared, price=1.0))
+    elastic = problem._replace(own=_free_of_cost(problem.own), shared=shared, price=1.0)
+    least = yield from solver.run(solver.start(elastic))
     if least.bound > problem.tolerances.min():
         over, under = least.shared[: 2 * len(rules)].reshape(2, -1)
         raise Refusal(cost.impossibility(over - under))

@@ -1,5 +1,6 @@
 """The fleet's Newton system as one node holds it. Each generator here takes one agreement."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -58,21 +59,33 @@ class Prediction(NamedTuple):
 
 class NewtonSystem:
     def __init__(self, problem: CoupledQP, membership: Membership) -> None:
-        self._problem, self._membership = problem, membership
+        self.problem, self._membership = problem, membership
         self._rules = problem.zones[problem.zone]
         self._schur_sum = SchurSum(problem, membership.size)
         self.prices = np.zeros(len(problem.tolerances))
         self.own = Point(problem.own, self._of_outputs(self.prices), problem.amount, problem.price)
         self.shared = Point(problem.shared, self.prices, problem.amount, problem.price)
-        self._points = (self.own, self.shared)
+
+    @property
+    def _points(self) -> tuple[Point, Point]:
+        return self.own, self.shared
+
+    def snapshot(self) -> "NewtonSystem":
+        """The parts replace their arrays and never write to them, so shallow copies will do."""
+        twin = copy.copy(self)
+        twin.own, twin.shared = copy.copy(self.own), copy.copy(self.shared)
+        twin._schur_sum = copy.copy(self._schur_sum)
+        return twin
 
     def survey(self) -> Agreements[Survey]:
         own_fault = [not self.own.keeps_equations(_EQUATION_TOLERANCE)]
         (totals, excess), (fault,) = yield from both(
-            both(self._money(lambda point, _: point.measures()), self._side(lambda point, _: point.outputs())),
+            both(
+                self._money(lambda point, _: point.measures()), self._side(lambda point, _: point.outputs())
+            ),
             anyone(own_fault, self._membership),
         )
-        is_feasible = not fault and bool((np.abs(excess) <= self._problem.tolerances).all())
+        is_feasible = not fault and bool((np.abs(excess) <= self.problem.tolerances).all())
         return Survey(Measures(*totals.tolist()), excess, is_feasible)
 
     def predictor(self) -> Agreements[Step]:
@@ -85,7 +98,7 @@ class NewtonSystem:
         )
         return self._step(self._predictor_side, [np.zeros(point.slack.shape) for point in self._points])
 
-    def predict(self, predictor: Step) -> Agreements[Prediction]:
+    def predict(self, predictor: Step, mu: float) -> Agreements[Prediction]:
         """The corrector is linear in its target, so its sides can travel before the target is known."""
 
         def products(point: Point, at: int) -> list[float]:
@@ -95,7 +108,7 @@ class NewtonSystem:
         (lengths, terms), sides = yield from both(
             both(self.longest(predictor, 1.0), self._money(products)),
             both(
-                self._side(lambda point, _: point.corrector_side(point.weights * self._mu(predictor))),
+                self._side(lambda point, _: point.corrector_side(np.full(point.slack.shape, mu))),
                 self._side(lambda point, at: point.corrector_side(_second_order(predictor, at))),
             ),
         )
@@ -103,25 +116,17 @@ class NewtonSystem:
         complementarity = dot(terms, np.array([1.0, dual, primal, primal * dual]))
         return Prediction(lengths, max(complementarity, 0.0), *sides)
 
-    def _mu(self, _):
-        return self.mu
-
-    def corrector(self, predictor: Step, prediction: Prediction, sigma: float, trust: float) -> Step:
-        """The step towards slack · dual = σ μ · weight, with this share of the predictor's second order."""
-        side = self._predictor_side + sigma * prediction.centring_side + trust * prediction.second_order_side
-        targets = [
-            sigma * self.mu * point.weights + trust * _second_order(predictor, at)
-            for at, point in enumerate(self._points)
-        ]
-        return self._step(side, targets)
+    def corrector(self, predictor: Step, prediction: Prediction, sigma: float, mu: float) -> Step:
+        """The step towards slack · dual = σ μ, less the predictor's second-order error."""
+        side = self._predictor_side + sigma * prediction.centring_side + prediction.second_order_side
+        return self._step(side, [sigma * mu + _second_order(predictor, at) for at in (0, 1)])
 
     def longest(self, step: Step, fraction: float) -> Agreements[Lengths]:
         """The highest rungs at which no slack, and no dual variable, loses more than this fraction."""
-        shrinkages = np.maximum(*map(Point.shrinkage, self._points, step.directions))
+        shrinkages = np.max([*map(Point.shrinkage, self._points, step.directions)], axis=0)
         objections = np.outer(shrinkages, _LADDER[1:]) > fraction
         vetoes = yield from anyone(objections.ravel().tolist(), self._membership)
         rungs = len(_LADDER) - 1 - np.reshape(vetoes, objections.shape).sum(axis=1)
-        if SAME: rungs[:] = rungs.min()
         return Lengths(*_LADDER[rungs].tolist())
 
     def move(self, step: Step, lengths: Lengths) -> None:
@@ -143,19 +148,21 @@ class NewtonSystem:
         """Each rule's sum of these outputs."""
         own = np.zeros(len(self.prices))
         own[self._rules] = outputs(self.own, 0)
-        return (yield from _total(own, self._problem.amount)) + outputs(self.shared, 1)
+        total: Vector = yield from _total(own, self.problem.amount)
+        return total + outputs(self.shared, 1)
 
     def _money(self, sums: Callable[[Point, int], Sequence[float]]) -> Agreements[Vector]:
-        usual = self._problem.amount * self._problem.price
-        return (yield from _total(np.array(sums(self.own, 0)), usual)) + np.array(sums(self.shared, 1))
+        usual = self.problem.amount * self.problem.price
+        own, shared = (np.array(sums(point, at), dtype=float) for at, point in enumerate(self._points))
+        total: Vector = (yield from _total(own, usual)) + shared
+        return total
 
 
 def _second_order(step: Step, at: int) -> Matrix:
-    return -step.directions[at].slack * step.directions[at].dual
+    error: Matrix = -step.directions[at].slack * step.directions[at].dual
+    return error
 
 
 def _total(own: Vector, usual: float) -> Agreements[Vector]:
     _, exponent = math.frexp(usual)
     return fixed_point_sum(own, exponent - _BITS_BELOW, exponent + _BITS_ABOVE)
-import os
-SAME=int(os.environ.get("SAME",0))

@@ -12,6 +12,8 @@ from node_service.arithmetic import Matrix, Vector, dot
 from node_service.models.coupled import QP
 
 _SIDES = np.array([[1.0], [-1.0]])  # how the slacks of the lower and the upper bounds follow x
+_DAMPING = 1e-9  # of price / width; it keeps the step along a tie finite
+_START = 0.01  # slack · dual at the start, in units of amount · price
 
 
 class Direction(NamedTuple):
@@ -29,7 +31,8 @@ class Measures(NamedTuple):
     bound_without_cost: float
     """The same if nothing cost anything. A total above zero proves that there is no solution."""
     complementarity: float
-    weight: float
+    bounds: float
+    """How many there are."""
 
 
 class _Factors(NamedTuple):
@@ -46,8 +49,6 @@ class Point:
         self._width = width = qp.variables.upper - qp.variables.lower
         self._damping = _DAMPING * price / width
         self.slack = np.array([width, width]) / 2
-        self.weights = np.ones(self.slack.shape)
-        """The central path has slack · dual = μ · weight, so a watt is planned as finely as a gigawatt."""
         self._multipliers = [np.zeros(len(block.right)) for block in qp.equations]
         self._look(prices)
         self.dual = np.maximum(_SIDES * self._reduced_cost, 0.0) + _START * price * amount / self.slack
@@ -135,9 +136,17 @@ class Point:
 
     def move(self, direction: Direction, primal: float, dual: float, prices: Vector) -> None:
         self.slack, self.dual = self.slack + primal * direction.slack, self.dual + dual * direction.dual
-        for multipliers, step in zip(self._multipliers, direction.multipliers, strict=True):
-            multipliers += dual * step
+        steps = zip(self._multipliers, direction.multipliers, strict=True)
+        self._multipliers = [multipliers + dual * step for multipliers, step in steps]
         self._look(prices)
+
+    def penalize(self, penalties: Vector) -> None:
+        """Add to the linear costs. The duals take that up, and the slacks give way to stay as central."""
+        self._variables = self._variables._replace(linear=self._variables.linear + penalties)
+        dual = self.dual + np.array([penalties, np.zeros(len(penalties))])
+        slack = self.slack[0] * (self.dual[0] / dual[0])
+        self.slack, self.dual = np.array([slack, self.slack[1] + (self.slack[0] - slack)]), dual
+        self._look(self._prices)
 
     def _push(self, target: Matrix) -> Vector:
         push: Vector = target[0] / self.slack[0] - target[1] / self.slack[1]
@@ -151,6 +160,3 @@ class Point:
             scaled[block.span] -= basis @ excess
             multipliers.append(inverse @ excess)
         return self._scale * scaled, multipliers
-import os
-_DAMPING = float(os.environ.get("DAMP", 1e-9))
-_START = float(os.environ.get("START", 1))

@@ -11,8 +11,8 @@ from node_service.arithmetic import Matrix, Vector
 from node_service.consensus.agreement import Agreements, add_up
 from node_service.consensus.pooling import to_integers
 from node_service.models.coupled import CoupledQP
-import os
-_BITS = int(os.environ.get("BITS", 40))
+
+_BITS = 40
 _GROWTH_BITS = 14  # the diagonal seldom grows by more in one step
 _LEAST_DIAGONAL = 1e-14  # of amount / price; it keeps a rule that no variable enters from dividing by zero
 
