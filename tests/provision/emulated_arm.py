@@ -1,6 +1,6 @@
 """An ARM node under qemu-user, in a fleet with native ones. Run by `make test-arm64`, and not by CI.
 
-It has Debian 12's Python and numpy, as Raspberry Pi OS 12 does, and what its bundle names besides.
+It has Debian 12's Python, numpy and cryptography, as Raspberry Pi OS 12 does, and what its bundle adds.
 """
 
 import contextlib
@@ -24,6 +24,7 @@ from tests.support import free_port, require
 
 MACHINES = {"arm64": ("aarch64", "qemu-aarch64-static"), "armhf": ("armv7l", "qemu-arm-static")}
 LOGISTIC = 'model = "logistic"\ndata = "cancer.csv"\ntarget = "y"\nl2 = 0.01\nstandardize = true'
+LINEAR = 'model = "linear"\ndata = "cancer.csv"\ntarget = "y"\nstandard_errors = "robust"'
 PAPER = 'model = "quadratic"\n[solver]\nmethod = "gradezoquc"\nconsensus = "fitquac"'
 
 
@@ -62,20 +63,29 @@ def emulator(request, tmp_path_factory):
     require(os.getuid() == 0 and shutil.which("debootstrap"), "root and debootstrap")
     root = tmp_path_factory.mktemp(request.param)
     shutil.copy(require(shutil.which(qemu), "qemu-user-static"), root / "qemu")
-    options = f"--download-only --variant=minbase --arch={request.param} --include=python3-numpy"
+    packages = "python3-numpy,python3-cryptography,python3-cffi-backend"
+    options = f"--download-only --variant=minbase --arch={request.param} --include={packages}"
     output_of("debootstrap", *options.split(), "bookworm", root, *os.environ.get("DEBIAN_MIRROR", "").split())
     for package in (root / "var/cache/apt/archives").glob("*.deb"):
         output_of("dpkg-deb", "--extract", package, root)
     return Emulator(root, machine)
 
 
-@pytest.mark.parametrize("problem", [LOGISTIC, PAPER], ids=["lbfgs-tree", "gradezoquc-fitquac"])
-def test_an_arm_node_ends_with_the_same_bits_as_native_ones(emulator, tmp_path, problem):
+@pytest.mark.parametrize(
+    ("problem", "private"),
+    [(LOGISTIC, False), (PAPER, False), (LOGISTIC, True), (LINEAR, True)],
+    ids=["lbfgs-tree", "gradezoquc-fitquac", "private-newton", "private-newton-linear"],
+)
+def test_an_arm_node_ends_with_the_same_bits_as_native_ones(emulator, tmp_path, problem, private):
     rows = np.column_stack(load_breast_cancer(return_X_y=True))
     header = ",".join([*(f"f{column}" for column in range(rows.shape[1] - 1)), "y"])
     np.savetxt(tmp_path / "cancer.csv", rows, delimiter=",", header=header, comments="")
     site, port = tmp_path / "site", free_port()
-    write_bundle(load(write_fleet(tmp_path, ("arm", "b", "c", "d"), problem)), f"127.0.0.1:{port}", site)
+    write_bundle(
+        load(write_fleet(tmp_path, ("arm", "b", "c", "d"), problem, private=private)),
+        f"127.0.0.1:{port}",
+        site,
+    )
     emulator.install(site / "arm")
     assert (
         output_of(*emulator.python, "-c", "import os; print(os.uname().machine)").strip() == emulator.machine

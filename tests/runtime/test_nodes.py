@@ -12,7 +12,7 @@ import pytest
 from node_service import load, simulate
 from tests.cluster import Cluster
 from tests.live import OPTIMUM, LiveFleet, Process, answer_of, begin_and_hold
-from tests.support import Mosquitto, free_port, zoomq
+from tests.support import ZOOMQ, Mosquitto, free_port, zoomq
 
 
 @pytest.fixture(params=[Mosquitto, Cluster])
@@ -140,6 +140,22 @@ def test_a_refused_password_is_named_and_not_shown(tmp_path):
         node = live.start_node("a", env=login)
         node.result(exit_code=2)
     assert "refused user 'a' or its password" in node.said and "hunter2" not in node.said
+
+
+def test_a_node_with_the_wrong_identity_exits_2_and_with_its_own_takes_part(live, tmp_path):
+    def keygen(name):
+        return subprocess.check_output([*ZOOMQ, "keygen", "-o", tmp_path / name], text=True).split()[-1]
+
+    def start(name, identity):
+        return live.start_node(name, env=os.environ | {"ZOOMQ_IDENTITY_FILE": str(tmp_path / identity)})
+
+    keys = "".join(f'{name} = "{keygen(name + ".pem")}"\n' for name in "abc")
+    live.file.write_text(f"private = true\n{live.file.read_text()}[keys]\n{keys}")
+    assert (tmp_path / "a.pem").stat().st_mode & 0o777 == 0o600
+    impostor = start("c", "b.pem")
+    impostor.result(exit_code=2)
+    assert "is that of b; c needs the one in keys.c" in impostor.said
+    assert answer_of({name: start(name, f"{name}.pem") for name in "abc"})["x"] == simulate(load(live.file)).x
 
 
 def test_a_node_imports_none_of_the_heavy_packages():
