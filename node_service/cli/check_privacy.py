@@ -18,6 +18,7 @@ from node_service.models.schedule.cost import Owner
 from node_service.models.schedule.exposure import exposures
 from node_service.names import label_key, name_key
 from node_service.protocol.private.partners import ALL_PAIRS_UP_TO, partner_count
+from node_service.tables.levels import levels_of
 from node_service.tables.table import Table
 from node_service.wording import counted, listed
 
@@ -54,7 +55,7 @@ def _limits_of_the_file(fleet: Fleet) -> Iterator[str]:
     if fleet.service.refit_every:
         yield (
             "with refit_every, the totals of two fits differ by what has changed between them, "
-            "which may be one node's new rows"
+            "which may be one node's new rows, and a broker can force a refit"
         )
     if nodes == LEAST_PRIVATE_NODES:
         yield "of three nodes, any two that collude can work out the numbers of the third"
@@ -78,13 +79,15 @@ def _limits_of_the_data(fleet: Fleet, set_up: SetUp) -> Iterator[str]:
     tables = {node: own.table for node, own in set_up.problems.items() if isinstance(own, Rows)}
     if not tables:
         return
-    if columns := _held_by_one(tables, _nonzero_columns, name_key):
+    if columns := _held_by_few(tables, _nonzero_columns, name_key):
         yield (
-            "totals are one node's own numbers for a column that is zero on all the others: "
-            f"{listed(columns)}; consider leaving it out of problem.features"
+            f"totals hide little for a column that is zero on all nodes but one or two: {listed(columns)}; "
+            "consider leaving it out of problem.features"
         )
-    if classes := _held_by_one(tables, _classes, label_key):
-        yield f"totals are one node's own numbers for a class that no other has: {listed(classes)}"
+    if levels := _held_by_few(tables, _levels, name_key):
+        yield f"totals hide little for a level that only one or two nodes have: {listed(levels)}"
+    if classes := _held_by_few(tables, _classes, label_key):
+        yield f"totals hide little for a class that only one or two nodes have: {listed(classes)}"
 
     unknowns = len(set_up.cost.names)
     enough, rows = _ROWS_FOR_EACH_UNKNOWN * unknowns, {node: len(own.values) for node, own in tables.items()}
@@ -98,18 +101,26 @@ def _limits_of_the_data(fleet: Fleet, set_up: SetUp) -> Iterator[str]:
         yield f"an eviction may give away single rows of a node that has {few}: {listed(small)}"
 
 
-def _held_by_one(
+def _held_by_few(
     tables: Mapping[str, Table], names_in: Callable[[Table], Iterable[str]], key: Callable[[str], str]
 ) -> list[str]:
-    holders = defaultdict(list)
+    """Of two holders, each can take its own numbers from the total."""
+    names, holders = dict[str, str](), defaultdict(list)
     for node, table in tables.items():
         for name in names_in(table):
-            holders[key(name)].append(f"{name!r} on {node}")
-    return [places[0] for places in holders.values() if len(places) == 1]
+            holders[names.setdefault(key(name), name)].append(node)
+    return [f"{name!r} on {listed(on)}" for name, on in holders.items() if len(on) < LEAST_PRIVATE_NODES]
 
 
 def _nonzero_columns(table: Table) -> Iterable[str]:
-    return compress(table.columns, np.count_nonzero(table.values, axis=0).tolist())
+    nonzero = compress(table.columns, np.count_nonzero(table.values, axis=0).tolist())
+    return [column for column in nonzero if not levels_of(column, table.categories)]
+
+
+def _levels(table: Table) -> Iterator[str]:
+    for column, values in zip(table.columns, table.values.T, strict=True):
+        if levels := levels_of(column, table.categories):
+            yield from (f"{column}={levels[int(position)]}" for position in np.unique(values))
 
 
 def _classes(table: Table) -> Iterable[str]:

@@ -1,10 +1,12 @@
 """Agreement that the nodes give each column in the same unit, where their tables state one."""
 
+import sys
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from node_service.consensus.agreement import Agreements, Membership, greatest
+from node_service.consensus.agreement import Agreements, Membership, add_up, greatest
+from node_service.consensus.union import at_most_one, union
 from node_service.errors import BadInput
 from node_service.models.cost import UPGRADE
 from node_service.models.texts import all_alike, from_each, number_of, text_of
@@ -32,13 +34,19 @@ def units_are_alike(units: Units, membership: Membership) -> Agreements[bool]:
     if membership.version == 1:
         return not any(units.values())
     stated = sorted((name_key(column), unit) for column, unit in units.items() if unit)
-    return (yield from all_alike(zlib.crc32(ascii(stated).encode())))
+    digest = zlib.crc32(ascii(stated).encode())
+    if draw := membership.random_residue:
+        has_numbers = any(unit is not None for unit in units.values())
+        return (yield from at_most_one(digest if has_numbers else None, draw))
+    return (yield from all_alike(digest))
 
 
 def compare_units(units: Units, source: str, membership: Membership) -> Agreements[list[str]]:
     """Warnings. Raises BadInput on the nodes whose unit is not the commonest. All list the same columns."""
     if membership.version == 1:
         return [f"the units in {source} were not compared with those of other nodes; {UPGRADE}"]
+    if draw := membership.random_residue:
+        return (yield from _compare_privately(units, source, draw))
     columns, own = list(units), [number_of(unit or "") for unit in units.values()]
     peaks = yield from greatest([*own, *(number and _ABOVE_ANY_UNIT - number for number in own)])
     stated = [at for at in range(len(own)) if peaks[at]]
@@ -47,15 +55,37 @@ def compare_units(units: Units, source: str, membership: Membership) -> Agreemen
         ((commonest, _),) = Counter(filter(None, everyone.values())).most_common(1)
         if own[mixed[0]] not in (0, commonest):
             others = listed([node for node, number in everyone.items() if number == commonest])
-            raise BadInput(
-                f"{source} has column {column!r} in {units[column]}, but it is in "
-                f"{text_of(commonest)} on {others}; write it in one unit on all nodes"
-            )
+            raise _clash(source, column, units[column], text_of(commonest), others)
     unstated = next((at + 1 for at in stated if units[columns[at]] == ""), 0)
     everyone = yield from from_each(unstated, membership)
     return [
-        f"column {columns[at]!r} has no unit on "
-        f"{listed([node for node, number in everyone.items() if number == at + 1])}, "
-        f"and was taken to be in {text_of(peaks[at])} as on the other nodes"
+        _assumed(columns[at], text_of(peaks[at]), listed([n for n, its in everyone.items() if its == at + 1]))
         for at in sorted({number - 1 for number in everyone.values() if number})
     ]
+
+
+def _compare_privately(units: Units, source: str, draw: Callable[[], int]) -> Agreements[list[str]]:
+    """With no sign of who states which unit, since a node states none where its numbers are all zero."""
+    own = [f"{at} {unit}" for at, unit in enumerate(units.values()) if unit is not None]
+    found = [text.partition(" ") for text in (yield from union(own, sys.maxsize, draw)) or ()]
+    warnings = []
+    for at, (column, unit) in enumerate(units.items()):
+        given = [its_unit for place, _, its_unit in found if int(place) == at]
+        if len(stated := [*filter(None, given)]) > 1:
+            counts = list((yield from add_up([int(unit == each) for each in stated])))
+            if unit and unit != (commonest := stated[counts.index(max(counts))]):
+                raise _clash(source, column, unit, commonest, "other nodes")
+        elif stated and "" in given:
+            warnings.append(_assumed(column, stated[0], "some nodes"))
+    return warnings
+
+
+def _clash(source: str, column: str, own: str | None, commonest: str, others: str) -> BadInput:
+    return BadInput(
+        f"{source} has column {column!r} in {own}, but it is in {commonest} on {others}; "
+        "write it in one unit on all nodes"
+    )
+
+
+def _assumed(column: str, unit: str, nodes: str) -> str:
+    return f"column {column!r} has no unit on {nodes}, and was taken to be in {unit} as on the other nodes"

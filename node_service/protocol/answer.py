@@ -27,10 +27,10 @@ class Answer:
 
     @cached_property
     def digest(self) -> int:
-        return (
-            zlib.crc32(repr([self.plan.tag, self.solution.status, pack_floats(self.solution.x)]).encode())
-            or 1
-        )
+        status = self.solution.status
+        # A private fleet publishes no x but an answer, and a short one could be guessed from its checksum.
+        x = self.solution.x if status == "converged" or self.plan.version == 1 else []
+        return zlib.crc32(repr([self.plan.tag, status, pack_floats(x)]).encode()) or 1
 
     def binds(self, plan: Plan, fleet_size: int, data_is_opaque: bool) -> bool:
         """Must a later epoch keep this answer? Some node may have left with it, and there is never a second.

@@ -20,10 +20,12 @@ LIMITS = [
     "trial prices",
     "for a column",
     "for a class",
+    "for a level",
     "in all, fewer",
     "single rows of a node",
 ]
 LINEAR = 'model = "linear"\ndata = "{node}.csv"\ntarget = "y"\nl2 = 0.1\n'
+LEVELS = LINEAR.replace('"y"', '"u"') + "categories = { y = [0, 1, 2] }"
 LOGISTIC = LINEAR.replace("linear", "logistic")
 
 
@@ -61,8 +63,11 @@ def write_fleet(problem, nodes='["a", "b", "c", "d"]', private="true"):
             ["with evict_after", "single rows of a node"],
         ),
         (LINEAR, None, {"rows": 2}, ["in all, fewer"]),
-        (LINEAR, None, {"v_on": "bc"}, []),
+        (LINEAR, None, {"v_on": "bcd"}, []),
+        (LINEAR, None, {"v_on": "bc"}, ["for a column"]),
         (LINEAR, None, {"v_on": "c"}, ["for a column"]),
+        (LEVELS, None, {"labels": ["012", "012", "012", "0"]}, []),
+        (LEVELS, None, {"labels": ["012", "12", "12", "12"]}, ["for a level"]),
         (LOGISTIC, None, {}, ["without problem.classes"]),
         (LOGISTIC + "classes = [0, 1, 2]", None, {"labels": ["01", "012", "01", "0"]}, ["for a class"]),
     ],

@@ -191,6 +191,39 @@ def test_a_dispatch_publishes_the_price_and_no_output(tmp_path):
     assert not {"output", *filter(None, outputs)} & {*leaves_of(recorder.documents)}
 
 
+def dispatch_with_units(folder, **headers):
+    rows = ["0.01,7,0,100,30", "0.02,8,0,100,30", "0,9,0,50,30", "0,0,0,0,30"]
+    for name, row in zip(NAMES, rows, strict=True):
+        units = headers.get(name, "EUR/MW2,EUR/MWh,MW,MW,MW")
+        (folder / f"{name}.csv").write_text(f"c2,c1,p_min,p_max,demand\n{units}\n{row}\n")
+    return Fleet(
+        private=True, network=STAR, problem={"model": "dispatch", "data": str(folder / "{node}.csv")}
+    )
+
+
+def test_frames_do_not_tell_a_generator_from_a_load_by_the_units_that_it_needs(tmp_path):
+    recorder = Recorder(dispatch_with_units(tmp_path)).run()
+    assert [result.status for result in recorder.results.values()] == ["converged"] * 4
+    assert len({tuple(map(len, recorder.edges[name, "hub"])) for name in NAMES[1:]}) == 1
+
+
+def test_units_are_compared_all_the_same(tmp_path):
+    with pytest.raises(BadInput, match=r"leaf.csv has column '.*' in kW, but it is in MW on other nodes"):
+        simulate(dispatch_with_units(tmp_path, leaf="EUR/MW2,EUR/MWh,kW,kW,kW"))
+    warning, *_ = simulate(dispatch_with_units(tmp_path, leaf="EUR/MW2,,MW,MW,MW")).warnings
+    assert "'c1' has no unit on some nodes, and was taken to be in EUR/MWh" in warning
+
+
+def test_a_checksum_does_not_give_away_an_x_that_is_no_answer():
+    def ending(step_size):
+        recorder = record(star(method="gradezoquc", step_size=step_size, max_steps=2)).run()
+        assert recorder.results["hub"].status == "step_limit"
+        return recorder.results["hub"].x, {document.get("answer") for document in recorder.documents}
+
+    (x, checksums), (other_x, other_checksums) = ending(0.1), ending(0.2)
+    assert x != other_x and checksums == other_checksums
+
+
 # What a member sees
 
 

@@ -17,6 +17,8 @@ def exposures(owners: Mapping[str, Owner]) -> Iterator[str]:
     for name, nodes in circuits.items():
         if len(nodes) < _FEWEST_TO_HIDE_AMONG:
             yield f"circuit {name} has only {listed(sorted(nodes))}, so its totals show what they draw"
+    if any(isinstance(device, Car) for owner in owners.values() for device in owner.devices):
+        yield "members can work out from the totals when cars arrive and depart, though not whose they are"
     is_lonely = np.zeros(site.horizon.periods, dtype=bool)
     for lines in site.zones(list(owners)):
         zone = [node for node in owners if site.lines_of(node) == lines]
@@ -27,5 +29,5 @@ def exposures(owners: Mapping[str, Owner]) -> Iterator[str]:
     if periods := [site.labels[index] for index in np.flatnonzero(is_lonely)]:
         yield (
             f"only one car is plugged in, at the site or on some circuit, at {listed(periods)}, "
-            "so totals can show when it comes and goes, and what it draws"
+            "so totals can show what it draws"
         )
