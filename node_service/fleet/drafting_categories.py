@@ -41,9 +41,7 @@ def draft_categories(
     for name in names:
         cells = [cell for file in files for cell in file.texts.get(name, [""] * len(file.values))]
         levels, codes = _levels(cells, request.missing_words)
-        filled = int(np.isfinite(codes).sum())
-        # A column that is mostly empty would have most rows dropped.
-        if 2 <= len(levels) <= min(_MOST_LEVELS, filled / _LEAST_ROWS_PER_LEVEL) and 2 * filled >= len(cells):
+        if _is_informative(codes):
             terms = np.where(np.isnan(codes)[:, None], np.nan, codes[:, None] == np.arange(1, len(levels)))
             if _adds_to(design, terms, codes):
                 design, categories[name] = np.column_stack([design, terms]), levels
@@ -58,6 +56,14 @@ def _levels(cells: Sequence[str], missing: frozenset[str]) -> tuple[list[str], N
         levels, keys = [], {}
     position: Mapping[str | None, int] = {keys[level]: at for at, level in enumerate(levels)}
     return levels, np.array([position.get(keys.get(cell), np.nan) for cell in cells], dtype=float)
+
+
+def _is_informative(codes: NDArray[np.float64]) -> bool:
+    """Not mostly empty, which would have most rows dropped; and no constant with a few stray cells."""
+    counts = np.bincount(codes[np.isfinite(codes)].astype(np.intp))
+    filled, common = int(counts.sum()), int((counts >= _LEAST_ROWS_PER_LEVEL).sum())
+    is_few = len(counts) <= min(_MOST_LEVELS, filled / _LEAST_ROWS_PER_LEVEL)
+    return is_few and common >= 2 and 2 * filled >= len(codes)
 
 
 def _adds_to(design: NDArray[np.float64], terms: NDArray[np.float64], codes: NDArray[np.float64]) -> bool:

@@ -73,10 +73,6 @@ DRAFTS = {
         ],
         header=["Date Time", *NAMES, "Stopped", "End Of File"],
     ),
-    "no header, and a first row of words": text_of(
-        [["hall", "NA", "NA", "NA"], *([["yard", "hall"][at % 2], *row] for at, row in enumerate(ROWS))],
-        header=[],
-    ),
     "two kinds of message": "".join(
         json.dumps(dict(zip(NAMES, map(float, row), strict=True)))
         + "\n"
@@ -127,6 +123,14 @@ def test_the_draft_fits_the_measured_columns_of_every_row(init, kind):
     fleet, output = init({"log.txt": DRAFTS[kind]})
     assert_fits(fleet)
     assert ("no header line" in output) == ("no header" in kind)
+
+
+def test_a_first_row_of_words_is_no_header_if_its_word_is_a_level(init):
+    rows = [["hall", "NA", "NA", "NA"], *([["hall", "yard"][at % 2], *row] for at, row in enumerate(ROWS))]
+    fleet, output = init({"log.txt": text_of(rows, header=[])})
+    values = np.column_stack([np.arange(len(ROWS)) % 2, np.array(ROWS, dtype=float)])
+    assert_right(simulate(fleet), oracle.ridge(values[:, :-1], values[:, -1], l2=0))
+    assert "no header line" in output
 
 
 def test_serial_numbers_in_names_are_renamed(init):

@@ -1,5 +1,7 @@
 """Nodes whose tables differ in their columns, units or labels."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -37,6 +39,12 @@ def test_the_node_with_the_rarer_columns_is_blamed(tmp_path, odd):
 def test_the_node_with_the_rarer_unit_is_blamed(tmp_path, odd, complaint):
     with pytest.raises(BadInput, match=f"^n01: .*{complaint}"):
         simulate(fleet_of(tmp_path, [("a,y", odd), ("a,y", "{0} MW,{1}%"), ("y,A", "{1}%,{0}MW")]))
+
+
+def test_rows_of_units_are_compared_too(tmp_path):
+    fleet = fleet_of(tmp_path, [(f"a,y\n{unit},V", "{0},{1}") for unit in ("W", "kW", "kW")])
+    with pytest.raises(BadInput, match=r"^n01: .*'a' in W, but it is in kW"):
+        simulate(fleet)
 
 
 def test_one_unit_may_be_spelled_in_several_ways_and_a_node_may_have_no_rows(tmp_path):
@@ -83,7 +91,8 @@ def test_the_result_says_which_class_is_positive(tmp_path, labels, classes, posi
 def test_these_checks_cost_an_ordinary_fit_no_agreement(tmp_path):
     def assert_as_released(fleet):
         (old, before), (new, after) = in_step(fleet, version=1), in_step(fleet)
-        assert len(after) == len(before) and new["n01"].solution == old["n01"].solution
+        assert len(after) == len(before) + 1  # for the fit's figures
+        assert replace(new["n01"].solution, figures={}) == old["n01"].solution
 
     assert_as_released(fleet_of(tmp_path, [("a,b,y", "{0},{1},{0}"), ("b,a,y", "{0},{1},7")]))
     assert_as_released(labelled(tmp_path, "0 1", "0 1"))
