@@ -3,10 +3,12 @@
 import json
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
 import click
+from click.decorators import FC
 
 from node_service.cli.summary import summary
 from node_service.errors import BadInput
@@ -23,6 +25,10 @@ history_option = click.option("--history", is_flag=True, help="Add each step's x
 plot_option = click.option(
     "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Save the convergence plot to FILE."
 )
+
+
+def quiet_option(text: str) -> Callable[[FC], FC]:
+    return click.option("--quiet", is_flag=True, envvar="ZOOMQ_QUIET", help=text)
 
 
 def web_address(text: str, option: str) -> tuple[str, int]:

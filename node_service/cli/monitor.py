@@ -1,7 +1,9 @@
 """`zoomq monitor`: watch a fleet from its status topics."""
 
+import asyncio
 import io
 import logging
+import os
 import sys
 from contextlib import aclosing, redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -14,6 +16,7 @@ from node_service.cli.common import (
     fleet_argument,
     json_option,
     print_result,
+    quiet_option,
     web_address,
 )
 from node_service.fleet.loading import load
@@ -38,6 +41,14 @@ _STOPPED = Result("stopped", message="the monitor was stopped before the fleet h
 @click.option("--next", "wait_for_next", is_flag=True, help="Pass over a run that has ended already.")
 @click.option("--reference", metavar="X", help="The optimum, for e[k]: numbers like 1.5,-2 or a JSON file.")
 @json_option
+@quiet_option("In a log, tell the progress seldom, and only the states that last.")
+@click.option(
+    "--pause",
+    type=click.FloatRange(0, 3600),
+    default=0.0,
+    metavar="SECONDS",
+    help="With --web, wait this long before printing a result, so that it ends a log that the nodes share.",
+)
 def command(
     fleet_file: Path,
     broker: str | None,
@@ -45,6 +56,8 @@ def command(
     wait_for_next: bool,
     reference: str | None,
     as_json: bool,
+    quiet: bool,
+    pause: float,
 ) -> None:
     """Watch a fleet, and print its answer.
 
@@ -57,39 +70,51 @@ def command(
         host, port = web_address(web, "--web")
         require_extra("web")
         with redirect_stdout(lossy(sys.stdout)), redirect_stderr(lossy(sys.stderr)):
-            run_loop(until_signal(_serve(aggregator, endpoint, host, port, as_json)))
+            run_loop(until_signal(_serve(aggregator, endpoint, host, port, as_json, quiet, pause)))
         return
     # Here the result is the command's whole purpose, so a failure to print it stays an error.
     with redirect_stderr(lossy(sys.stderr)):
-        ending = run_loop(until_signal(_first_result(aggregator, endpoint)))
+        ending = run_loop(until_signal(_first_result(aggregator, endpoint, quiet)))
         if isinstance(ending, Result):
             exit_with(ending, as_json, fleet.problem.target)
         print_result(_STOPPED, as_json)
     sys.exit(128 + ending)
 
 
-async def _first_result(aggregator: Aggregator, endpoint: Endpoint) -> Result:
+async def _first_result(aggregator: Aggregator, endpoint: Endpoint, quiet: bool) -> Result:
     # Imported late, because `zoomq --help` loads this module on devices that have no rich.
     from node_service.monitor.watch import watch
 
-    async with aclosing(watch(aggregator, endpoint)) as results:
+    async with aclosing(watch(aggregator, endpoint, quiet)) as results:
         return await anext(results)
 
 
-async def _serve(aggregator: Aggregator, endpoint: Endpoint, host: str, port: int, as_json: bool) -> None:
+async def _serve(
+    aggregator: Aggregator,
+    endpoint: Endpoint,
+    host: str,
+    port: int,
+    as_json: bool,
+    quiet: bool,
+    pause_s: float,
+) -> None:
     from node_service.monitor.watch import watch
     from node_service.monitor.web import password_from_environment, serving
 
     async with (
         serving(aggregator, host, port, password_from_environment()) as url,
-        aclosing(watch(aggregator, endpoint)) as results,
+        aclosing(watch(aggregator, endpoint, quiet)) as results,
     ):
-        log.info("The dashboard is at %s", url)
+        address = f"The dashboard is at {os.environ.get('ZOOMQ_WEB_URL') or url}"
+        log.info("%s", address)
         told = None
         async for result in results:
+            await asyncio.sleep(pause_s)
             # A standing fleet may end with the same warnings at each refit, for months.
             remarks = (result.message, result.warnings)
             is_repeated = remarks == told and aggregator.fleet.service.refit_every
             with redirect_stderr(io.StringIO() if is_repeated else sys.stderr):
                 print_result(result, as_json, aggregator.fleet.problem.target)
+            if not (as_json or (told and aggregator.fleet.service.refit_every)):
+                click.echo(address)
             told = remarks

@@ -11,7 +11,15 @@ from pathlib import Path
 
 import click
 
-from node_service.cli.common import broker_option, fleet_argument, history_option, json_option, print_result
+from node_service.cli.common import (
+    broker_option,
+    fleet_argument,
+    history_option,
+    json_option,
+    print_result,
+    quiet_option,
+)
+from node_service.fleet.config import Fleet
 from node_service.fleet.loading import load
 from node_service.result import Result, Step
 from node_service.runtime.broker_address import endpoint_of
@@ -35,14 +43,23 @@ _HEALTH_EVERY_S, _PROGRESS_EVERY_S = 2.0, 5.0
 @broker_option
 @json_option
 @history_option
+@quiet_option("Print only troubles, and leave the progress and the answer to the monitor.")
 def command(
-    fleet_file: Path, name: str, state_dir: Path | None, broker: str | None, as_json: bool, history: bool
+    fleet_file: Path,
+    name: str,
+    state_dir: Path | None,
+    broker: str | None,
+    as_json: bool,
+    history: bool,
+    quiet: bool,
 ) -> None:
     """Run one node's service.
 
     With refit_every it stays up, and prints each result as it comes.
     """
     fleet, stdout = load(fleet_file), sys.stdout
+    if quiet:
+        logging.getLogger("zoomq").setLevel(logging.WARNING)
     steps = History(history, _Progress(name))
 
     shown: Result | None = None
@@ -53,7 +70,11 @@ def command(
         # A full disk under its output must not end a standing node.
         unwritable = (OSError,) if fleet.service.refit_every else ()
         with contextlib.redirect_stdout(stdout), contextlib.suppress(*unwritable):
-            print_result(steps.added_to(result), as_json)
+            if quiet and result.status == "converged" and not as_json:
+                for warning in _unpublished_warnings(fleet, name, result):
+                    click.echo(f"warning: {warning}", err=True)
+            else:
+                print_result(steps.added_to(result), as_json)
 
     async def serve() -> int:
         service = NodeService(fleet, name, endpoint_of(fleet, broker), partial(Inputs, fleet), state_dir)
@@ -74,6 +95,14 @@ def command(
 
     with contextlib.redirect_stdout(sys.stderr):  # a user's cost may print
         sys.exit(run_loop(serve(), saves_memory=fleet.private))
+
+
+def _unpublished_warnings(fleet: Fleet, name: str, result: Result) -> list[str]:
+    """A private fleet's monitor lacks them. The first member tells those that all members have."""
+    if not fleet.private:
+        return []
+    is_first = name == next(node for node in fleet.graph.nodes if node not in result.excluded)
+    return [warning for warning in result.warnings if is_first or warning.startswith(f"{name}: ")]
 
 
 class _Progress:

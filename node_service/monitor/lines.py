@@ -9,7 +9,8 @@ from node_service.wording import counted, listed
 
 LASTING_S = 3.0
 """Between a standing fleet's answers, a state that passes sooner than this is routine."""
-_PROGRESS_EVERY_S, _REFIT_PROGRESS_EVERY_S = 1.0, 60.0
+_QUIET_LASTING_S = 10.0
+_PROGRESS_EVERY_S, _QUIET_PROGRESS_EVERY_S, _REFIT_PROGRESS_EVERY_S = 1.0, 15.0, 60.0
 _MOST_COEFFICIENTS = 4
 _PRIVATE = "The fleet is private, so it publishes only its progress and its answer."
 
@@ -20,8 +21,8 @@ class PlainLines:
     A standing fleet's log is kept for months, so a refit that goes well adds no line to it.
     """
 
-    def __init__(self, write: Callable[[str], None]) -> None:
-        self._write = write
+    def __init__(self, write: Callable[[str], None], is_quiet: bool = False) -> None:
+        self._write, self._is_quiet = write, is_quiet
         self._since: dict[str, float] = {}
         """When each line that holds now began to."""
         self._told: set[str] = set()
@@ -35,21 +36,26 @@ class PlainLines:
 
         headline = f"{summary.headline}. {summary.detail}".strip()
         # How a fit has ended is printed with its result.
-        is_routine = is_refitting and summary.phase in ("running", "converged", "failed")
-        lines = [*([] if is_routine else [headline]), *snapshot.notices, *[_PRIVATE] * snapshot.is_private]
+        is_routine = (is_refitting or self._is_quiet) and summary.phase in ("running", "converged", "failed")
+        warned = snapshot.result.warnings if snapshot.result and not snapshot.is_standing else []
+        notices = [notice for notice in snapshot.notices if notice not in warned]
+        lines = [*([] if is_routine else [headline]), *notices, *[_PRIVATE] * snapshot.is_private]
+        lasting_s = _QUIET_LASTING_S if self._is_quiet else LASTING_S * is_refitting
         self._since = {line: self._since.get(line, now) for line in lines}
         self._told.intersection_update(lines)
         for line, since in self._since.items():
-            if line not in self._told and now >= since + LASTING_S * is_refitting:
+            if line not in self._told and now >= since + lasting_s * (line != _PRIVATE or is_refitting):
                 self._told.add(line)
                 self._write(line)
                 if line == headline and is_refitting and snapshot.answer:
                     self._write(answer_line(snapshot.answer))
 
     def _tell_progress(self, snapshot: Snapshot, is_refitting: bool, now: float) -> None:
-        if is_refitting and (snapshot.result or not snapshot.step):
-            self._progress_at = now
-        every_s = _REFIT_PROGRESS_EVERY_S if is_refitting else 0.0 if snapshot.result else _PROGRESS_EVERY_S
+        every_s = 0.0 if snapshot.result else _PROGRESS_EVERY_S
+        if is_refitting or self._is_quiet:
+            every_s = _REFIT_PROGRESS_EVERY_S if is_refitting else _QUIET_PROGRESS_EVERY_S
+            if snapshot.result or not snapshot.step:
+                self._progress_at = now
         progress = progress_line(snapshot)
         if snapshot.step and progress != self._progress and now >= self._progress_at + every_s:
             self._write(progress)

@@ -17,11 +17,11 @@ from node_service.result import Result
 _REFRESH_S = 0.25
 
 
-async def watch(aggregator: Aggregator, endpoint: Endpoint) -> AsyncGenerator[Result]:
+async def watch(aggregator: Aggregator, endpoint: Endpoint, quiet: bool = False) -> AsyncGenerator[Result]:
     """Show the fleet and yield the result of each run. The screen is the caller's until it asks for more."""
     subscriber = asyncio.create_task(subscribe(endpoint, aggregator))
     console = Console(stderr=True)
-    lines = PlainLines(lambda line: console.out(line, highlight=False))
+    lines = PlainLines(lambda line: console.out(line, highlight=False), quiet)
     try:
         while True:
             with live_view(console) if console.is_interactive else nullcontext(lines) as show:

@@ -64,7 +64,9 @@ async def serving(
             await web.TCPSite(runner, host, port).start()
         except (OSError, UnicodeError) as error:
             raise BadInput(f"--web: cannot listen on {host}:{port} ({error}); try another address") from None
-        yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/"
+        # "Every interface" is no address that a browser can open.
+        shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        yield f"http://{f'[{shown}]' if ':' in shown else shown}:{runner.addresses[0][1]}/"
     finally:
         await runner.cleanup()
 

@@ -15,7 +15,7 @@ from node_service.provision.identities import Identities, pin_identities
 from node_service.provision.images import OPEN_PORT, Images, plan_images
 from node_service.provision.labels import BROKER, MONITOR, label_nodes
 from node_service.provision.logins import Login
-from node_service.provision.mosquitto import secure_broker
+from node_service.provision.mosquitto import QUIET, secure_broker
 from node_service.provision.mounts import Mounts
 from node_service.provision.output import File, Files, OutputFolder, file_errors, under, write
 from node_service.provision.restarts import restart_policy
@@ -29,6 +29,8 @@ _SECURE_BROKER = Endpoint(BROKER, 8883, tls=True)
 _FLEET_PATH = f"/fleet/{FLEET_FILE}"
 _HEALTH_FILE = "/tmp/healthy"
 _WEB_PORT = 8080
+_PUBLISHED_WEB_PORT = f"${{ZOOMQ_WEB_PORT:-{_WEB_PORT}}}"
+_QUIET = {"ZOOMQ_QUIET": "${ZOOMQ_QUIET:-1}"}
 
 log = logging.getLogger("zoomq")
 
@@ -61,7 +63,7 @@ def write_compose(
         if fleet.private:
             identities = pin_identities(fleet, store, given={})
         pinned = identities.applied_to(fleet)
-        broker_files, logins = secure_broker(pinned, broker, store, aliases=["localhost", "127.0.0.1"])
+        broker_files, logins = secure_broker(pinned, broker, store, ["localhost", "127.0.0.1"], QUIET)
     else:
         broker, broker_files = _OPEN_BROKER, {}
         logins = dict.fromkeys([*labels.values(), MONITOR], Login(broker, None, {}))
@@ -94,6 +96,8 @@ class _Services:
     def __init__(self, fleet: Fleet, images: Images, mounts: Mounts) -> None:
         self._images = images
         self._mounts = mounts
+        # Compose prints a line for each node that exits, and the answer should come after those.
+        self._pause_s = 0 if fleet.service.refit_every else min(2 + len(fleet.graph.nodes) // 2, 30)
         self.any_container: Service = {
             "restart": restart_policy(fleet).compose,
             # Left to itself, Docker keeps a log until the disk is full.
@@ -133,10 +137,21 @@ class _Services:
             **self._images.node,
             "build": self._images.node_build,
             **user,
-            "command": ["zoomq", "monitor", _FLEET_PATH, "--web", f"0.0.0.0:{_WEB_PORT}"],
-            "environment": login.environment("/login"),
+            "command": [
+                "zoomq",
+                "monitor",
+                _FLEET_PATH,
+                "--web",
+                f"0.0.0.0:{_WEB_PORT}",
+                f"--pause={self._pause_s}",
+            ],
+            "environment": {
+                **login.environment("/login"),
+                **_QUIET,
+                "ZOOMQ_WEB_URL": f"http://127.0.0.1:{_PUBLISHED_WEB_PORT}/",
+            },
             "depends_on": [BROKER],
-            "ports": [f"127.0.0.1:${{ZOOMQ_WEB_PORT:-{_WEB_PORT}}}:{_WEB_PORT}"],
+            "ports": [f"127.0.0.1:{_PUBLISHED_WEB_PORT}:{_WEB_PORT}"],
             "volumes": volumes,
             "healthcheck": _health("CMD", "env", "no_proxy=*", "python", "-c", probe),
         }
@@ -147,7 +162,7 @@ class _Services:
             MERGE: self.any_node,
             **user,
             "command": ["zoomq", "node", _FLEET_PATH, "--name", node, "--state-dir", "/state"],
-            "environment": {**login.environment("/login"), "ZOOMQ_HEALTH_FILE": _HEALTH_FILE},
+            "environment": {**login.environment("/login"), **_QUIET, "ZOOMQ_HEALTH_FILE": _HEALTH_FILE},
             "volumes": [*volumes, f"state-{label}:/state"],
         }
 

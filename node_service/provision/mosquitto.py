@@ -21,16 +21,19 @@ from node_service.provision.secret_store import SecretStore
 _ROOM_FOR_HEADERS_BYTES = 1024
 _HASH_ITERATIONS = 1000  # Mosquitto's own choice. Generated passwords are too long to guess at any speed.
 
+QUIET = ("log_type error", "log_type warning")
+"""For containers, whose logs share one screen."""
+
 
 def open_config(port: int) -> bytes:
     """For a private network of containers: anyone who reaches the broker may use it."""
-    return _config(f"listener {port}", "allow_anonymous true")
+    return _config(f"listener {port}", "allow_anonymous true", *QUIET)
 
 
 def secure_broker(
-    fleet: Fleet, broker: Endpoint, store: SecretStore, aliases: Sequence[str] = ()
+    fleet: Fleet, broker: Endpoint, store: SecretStore, aliases: Sequence[str] = (), more: Sequence[str] = ()
 ) -> tuple[Files, dict[str, Login]]:
-    """The broker's folder, and a login for each node's label and for MONITOR."""
+    """The broker's folder, and a login for each node's label and for MONITOR. `more` are settings."""
     labels = label_nodes(fleet.graph.nodes)
     passwords = {user: store.password(user) for user in (*labels.values(), MONITOR)}
     authority = store.authority.certificate_pem
@@ -54,7 +57,7 @@ def secure_broker(
         user: Login(broker, user, {"ZOOMQ_PASSWORD_FILE": password, **trust})
         for user, password in passwords.items()
     }
-    return {"mosquitto.conf": File(_config(*settings)), **files}, logins
+    return {"mosquitto.conf": File(_config(*settings, *more)), **files}, logins
 
 
 def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> bytes:

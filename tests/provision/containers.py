@@ -44,13 +44,13 @@ class Project:
     def __init__(self, folder, program):
         require(works(*program, "version"), " ".join(program))
         self.name = f"zoomq-test-{secrets.token_hex(4)}"
-        self._folder, self._program, self._port = folder, program, free_port()
+        self._folder, self._program, self.port = folder, program, free_port()
 
     def __call__(self, *arguments):
         variables = {
             "ZOOMQ_BASE_IMAGE": BASE_IMAGE,
             "ZOOMQ_IMAGE_TAG": self.name,
-            "ZOOMQ_WEB_PORT": str(self._port),
+            "ZOOMQ_WEB_PORT": str(self.port),
         }
         command = [*self._program, "--project-name", self.name, *arguments]
         return output_of(*command, cwd=self._folder, env=os.environ | variables)
@@ -76,7 +76,7 @@ class Project:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with (
             contextlib.suppress(urllib.error.URLError, ConnectionError, TimeoutError),
-            direct.open(f"http://127.0.0.1:{self._port}{path}", timeout=10) as response,
+            direct.open(f"http://127.0.0.1:{self.port}{path}", timeout=10) as response,
         ):
             return response.read().decode()
         return None

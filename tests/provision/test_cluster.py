@@ -19,6 +19,13 @@ def state_of(node, state):
     return next(each["state"] for each in state["nodes"] if each["name"] == node)
 
 
+def whole_log(project):
+    """Once the monitor has ended its own with the address of the dashboard."""
+    ending = f"The dashboard is at http://127.0.0.1:{project.port}/"
+    project.wait_for(lambda _: ending in project("logs", "monitor").partition("Converged")[2], "the answer")
+    return project("logs")
+
+
 def assert_healthy_and_confined(project):
     def health():
         return {each["State"]["Health"]["Status"] for each in project.containers().values()}
@@ -53,7 +60,8 @@ def test_a_fresh_clone_runs_the_papers_experiment_through_a_crash_and_a_lost_lin
         answers.append(project.wait_for(lambda state: state["result"] and state["x"], "the monitor"))
         assert answers == [answers[0]] * 21
         assert answers[0] == pytest.approx(oracle.gradezoquc_of(fleet)[-1][0], rel=1e-14)
-        assert f"{answers[0][0]:.9g}" in project("logs", "monitor").partition("Converged")[2]
+        assert f"{answers[0][0]:.9g}" in (log := whole_log(project)).partition("Converged")[2]
+        assert log.count("Converged") == 1 and "0.0.0.0" not in log and "warning: the vote" not in log
         assert "<title>" in project.dashboard("/")
 
         # A whole run takes a minute or so. The next test follows a second one to its end.
@@ -74,5 +82,6 @@ def test_compose_1_29_runs_a_secure_private_fleet_from_an_installed_wheel_and_ag
             project.wait_for(lambda state, run=run: state["runs"] == run, "the monitor")
             answers.append(project.wait_for(lambda state: state["result"] and state["x"], "the monitor"))
             assert answers == [pytest.approx(fit.solution, abs=1e-5)] * 4
-        assert "connected to mqtts://" in project("logs", "a")
-        assert "ZOOMQ_IDENTITY_FILE=/login/identity" in project.containers()["a"]["Config"]["Env"]
+        assert all(line.startswith(("monitor", "Attaching")) for line in whole_log(project).splitlines())
+        settings = {"ZOOMQ_BROKER=mqtts://broker:8883", "ZOOMQ_IDENTITY_FILE=/login/identity"}
+        assert settings <= set(project.containers()["a"]["Config"]["Env"])

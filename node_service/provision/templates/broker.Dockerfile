@@ -2,8 +2,8 @@
 ARG ZOOMQ_BASE_IMAGE=debian:trixie-slim
 FROM ${ZOOMQ_BASE_IMAGE}
 
-RUN apt-get update \
- && apt-get install -y --no-install-recommends mosquitto \
+RUN apt-get update -qq \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends mosquitto >/dev/null \
  && rm -rf /var/lib/apt/lists/* \
  && useradd --uid 10001 --no-create-home zoomq
 

@@ -2,13 +2,13 @@
 ARG ZOOMQ_BASE_IMAGE=debian:trixie-slim
 FROM ${ZOOMQ_BASE_IMAGE}
 
-RUN apt-get update \
- && apt-get install -y --no-install-recommends ca-certificates python3 python3-venv \
+RUN apt-get update -qq \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends ca-certificates python3 python3-venv >/dev/null \
  && rm -rf /var/lib/apt/lists/* \
  && python3 -m venv /opt/zoomq \
  && useradd --uid 10001 --no-create-home zoomq \
  && install -d -m 1777 /state
-ENV PATH=/opt/zoomq/bin:$PATH PYTHONUNBUFFERED=1 PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+ENV PATH=/opt/zoomq/bin:$PATH PYTHONUNBUFFERED=1 PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_QUIET=1
 
 ARG PIP_INDEX_URL
 COPY node_service/provision/requirements /opt/requirements
