@@ -5,12 +5,16 @@ BIN = $(VENV)/bin
 BASE = $(VENV)/.base
 DEV = $(VENV)/.dev
 
-.PHONY: demo test test-quick lint test-faults test-schedules soak fuzz pins
+.PHONY: demo homes test test-quick lint test-faults test-schedules soak fuzz pins
 
 # ARM Linux gets the embedded broker only if it has no Mosquitto, since that may take a compiler.
 demo: $(BASE)
 	@command -v mosquitto >/dev/null || $(BIN)/python -m pip install --quiet --constraint requirements/dev.txt amqtt
 	$(BIN)/zoomq run examples/diabetes/fleet.toml
+
+homes: $(BASE)
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements/dev.txt --editable '.[web]'
+	$(BIN)/python examples/homes/demo.py
 
 test: $(DEV)
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup

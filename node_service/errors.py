@@ -17,6 +17,14 @@ class Refusal(BadInput):
     """Bad input that is no single node's: every member finds it at the same agreement."""
 
 
+class Unsettled(Refusal):
+    """The rows do not settle the unknowns, but further rows might."""
+
+
+class NoRowsYet(BadInput):
+    """A node that takes its rows from readings has none so far."""
+
+
 class Disagreement(ZoomQError):
     """State that every node computes for itself has come out differently on two of them."""
 

@@ -197,3 +197,13 @@ def _similar_file(path: Path) -> str:
 
 def _unreadable(error: Exception) -> BadInput:
     return BadInput(f"cannot be read: {getattr(error, 'strerror', None) or error}")
+
+
+def sync_folder(path: Path) -> None:
+    """Until then, a power cut can undo the renaming. Not every system can do it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -13,7 +13,15 @@ if TYPE_CHECKING:
     from node_service.prediction import Predictor
 
 Verdict = Literal[
-    "converged", "bad_input", "diverged", "step_limit", "precision_limit", "gave_up", "stopped", "failed"
+    "converged",
+    "bad_input",
+    "diverged",
+    "step_limit",
+    "precision_limit",
+    "gave_up",
+    "stopped",
+    "failed",
+    "waiting",
 ]
 
 Figures = dict[str, Any]

@@ -15,6 +15,7 @@ def no_login_in_the_environment(monkeypatch):
     login = ("BROKER", "CLIENT_ID", "USERNAME", "PASSWORD", "PASSWORD_FILE")
     for variable in (*login, "CA_FILE", "CERT_FILE", "KEY_FILE", "TLS_STRICT"):
         monkeypatch.delenv(f"ZOOMQ_{variable}", raising=False)
+        monkeypatch.delenv(f"ZOOMQ_LIVE_{variable}", raising=False)
 
 
 @pytest.fixture

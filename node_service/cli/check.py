@@ -9,6 +9,7 @@ import click
 from node_service.cli.check_broker import check_broker
 from node_service.cli.check_data import describe_problem
 from node_service.cli.check_graph import describe_graph
+from node_service.cli.check_live import describe_live, listen
 from node_service.cli.check_privacy import describe_privacy
 from node_service.cli.common import fleet_argument
 from node_service.errors import BadInput
@@ -40,17 +41,17 @@ def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
     for line in _describe(fleet, [name] if name else nodes):
         click.echo(line)
     if broker is not None:
-        node = (
-            name
-            or (endpoint.credentials.username if endpoint.credentials.username in nodes else None)
-            or nodes[0]
-        )
+        username = endpoint.credentials.username
+        node = name or (username if username and username in nodes else nodes[0])
         for line in asyncio.run(check_broker(spec, endpoint, node)):
             click.echo(f"Broker     {line}")
+        if fleet.takes_readings:
+            click.echo("\n".join(asyncio.run(listen(fleet, endpoint, node))))
     click.echo("No faults found.")
 
 
 def _describe(fleet: Fleet, nodes: Sequence[str]) -> Iterator[str]:
     yield from describe_graph(fleet)
-    set_up = yield from describe_problem(fleet, nodes)
+    set_up = None if fleet.takes_readings else (yield from describe_problem(fleet, nodes))
+    yield from describe_live(fleet, nodes[0])
     yield from describe_privacy(fleet, set_up)

@@ -7,11 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from node_service.consensus import SCHEMES
 from node_service.errors import BadInput
 from node_service.fleet.identities import check_privacy, decoded
+from node_service.fleet.live import Live, check_nodes, check_problem
 from node_service.fleet.network import Network, build_graph
 from node_service.fleet.problem import Problem, model_of
 from node_service.fleet.section import Name, Section
@@ -75,6 +76,7 @@ class Fleet(Section):
     solver: Solver = Field(default=Solver(), validate_default=True)
     broker: Broker = Broker()
     service: Service = Service()
+    live: Live | None = None
     # An attribute named `keys` would make dict(fleet) take it for a mapping.
     identities: dict[str, str] = Field(default={}, alias="keys")
     source: Path | None = None
@@ -96,6 +98,27 @@ class Fleet(Section):
         if info.data.get("private") and "method" not in solver.model_fields_set:
             return solver.model_copy(update={"method": "auto"})
         return solver
+
+    @model_validator(mode="after")
+    def _has_rows(self) -> Self:
+        if self.live and not self.service.refit_every:
+            raise BadInput("[live] is for a fleet that stays up; set refit_every under [service], in seconds")
+        if self.live and self.live.takes_rows:
+            check_problem(self.live, self.problem)
+        elif self.problem.data is None and isinstance(model := model_of(self.problem), TableModel):
+            raise BadInput(
+                f'problem.data is missing; the {model.name} model needs data = "data/{{node}}.csv"'
+            )
+        return self
+
+    @property
+    def takes_readings(self) -> bool:
+        return bool(self.live and self.live.takes_rows)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What each node publishes under FLEET/out/NODE."""
+        return ("prediction",) * self.takes_readings + model_of(self.problem).outputs
 
     @property
     def folder(self) -> Path:
@@ -126,6 +149,8 @@ class Fleet(Section):
         with about(self.label):
             graph = build_graph(self.network, self.folder, self.seed)
             _check_per_node_keys(self.problem, graph)
+            if self.live:
+                check_nodes(self.live, graph, self.name)
             check_privacy(self.private, self.identities, graph)
         return graph
 
@@ -146,7 +171,18 @@ class Fleet(Section):
         ]
         if self.private:
             common.append({node: key.hex() for node, key in decoded(self.identities).items()})
+        if self.takes_readings:
+            common.append("live")
         return zlib.crc32(json.dumps(common, sort_keys=True).encode())
+
+    def for_one_run(self) -> Self:
+        """Raises BadInput if it has no rows to run on."""
+        if self.takes_readings:
+            raise BadInput(
+                f"{self.label}: with live.columns the rows come over time, so one run has none; "
+                "start each node with `zoomq node`, or set problem.data to their rows.csv in place of [live]"
+            )
+        return self.with_service(refit_every=None).model_copy(update={"live": None})
 
     def with_service(self, **keys: object) -> Self:
         return self.model_copy(update={"service": self.service.model_copy(update=keys)})

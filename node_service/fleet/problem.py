@@ -73,10 +73,6 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
                     f"problem.{strays[0]}: the {self.model} model has no such key; "
                     f'remove it, or set model = "{name}"'
                 )
-        if "data" in own and self.data is None:
-            raise BadInput(
-                f'problem.data is missing; the {self.model} model needs data = "data/{{node}}.csv"'
-            )
         model_of(self).check_keys()
         return self
 

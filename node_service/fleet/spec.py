@@ -37,6 +37,7 @@ def spec_of(fleet: Fleet, on_one_machine: bool = False) -> FleetSpec:
         evict_after_s=service.evict_after,
         give_up_after_s=service.give_up_after,
         refit_every_s=service.refit_every,
+        row_every_s=fleet.live.sample_every if fleet.live and fleet.takes_readings else None,
         telemetry=service.telemetry,
         telemetry_every_s=service.telemetry_every,
     )

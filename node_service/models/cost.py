@@ -69,6 +69,8 @@ class Cost(ABC):
     """No penalty makes sure that the sum has one minimum."""
     report_follows_from_x = True
     """If not, only a node that took part in finding x has a report."""
+    constant_columns: Sequence[str] = ()
+    """Those whose coefficients neither the rows nor a penalty settle."""
     no_minimum: str | None = None
     """For a sum that may fall without end: what to tell the user if it does."""
 

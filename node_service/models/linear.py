@@ -7,7 +7,7 @@ import numpy as np
 
 from node_service.arithmetic import Matrix, Vector
 from node_service.consensus.agreement import Agreements, Membership
-from node_service.errors import Refusal
+from node_service.errors import Unsettled
 from node_service.models.cost import Cost
 from node_service.models.model import DraftedKeys, LocalProblem
 from node_service.models.regression.cost import Regression
@@ -35,7 +35,7 @@ class Linear(Rows):
         features = yield from self.agree_on_features(membership, self.table.target[:, None])
         cost = SquaredLoss(self.keys, features, self.table.target, scaled)
         if cost.standard_errors and cost.rows <= cost.estimated:
-            raise Refusal(
+            raise Unsettled(
                 f"problem.standard_errors needs more rows than the {cost.estimated:,} unknowns, "
                 "or no residual is left to go by; add rows, or list fewer problem.features"
             )

@@ -72,6 +72,8 @@ class Model(ABC):
     """No checksum shows whether a node's data has changed."""
     method: ClassVar[str | None] = None
     """The only method that suits it, which suits no model that does not name it."""
+    outputs: ClassVar[tuple[str, ...]] = ()
+    """The keys of a node's entry in the result that it publishes, for its site to act on."""
 
     def __init__(self, keys: Any) -> None:
         self.keys = keys

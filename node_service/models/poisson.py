@@ -9,7 +9,7 @@ import numpy as np
 from node_service.arithmetic import EPSILON, Matrix, Vector, norm
 from node_service.consensus.agreement import Agreements, Membership, both
 from node_service.consensus.pooling import pooled
-from node_service.errors import Refusal
+from node_service.errors import Unsettled
 from node_service.keys import Text
 from node_service.models.cost import Cost
 from node_service.models.model import LocalProblem
@@ -66,7 +66,7 @@ class Poisson(Rows):
             pooled(np.array([counts.sum(), self._exposures.sum()]), 52, membership),
         )
         if keys.intercept and not totals[0]:
-            raise Refusal(f"every count in {keys.target!r} is 0 on every node, so no rate can be fitted")
+            raise Unsettled(f"every count in {keys.target!r} is 0 on every node, so no rate can be fitted")
         if keys.intercept and not keys.l2:
             yield from self._require_counts_at_each_level(features, membership)
         cost = PoissonLoss(keys, features, scaled, counts, self._exposures, *totals.tolist())
@@ -80,7 +80,7 @@ class Poisson(Rows):
         columns = [column for column in features.columns if column in features.categories]
         values = table.values[:, [table.position(column) for column in columns]][table.target > 0]
         if barren := (yield from absent_levels(columns, values, categories, membership)):
-            raise Refusal(
+            raise Unsettled(
                 f"every count is 0 where {listed(barren)}, so with l2 = 0 the coefficients grow without end; "
                 "merge that level with another, or set problem.l2 above 0"
             )

@@ -255,7 +255,7 @@ class Aggregator:
 
     def _keep(self, result: Result, checksum: int = 0, moment: Moment | None = None) -> None:
         """Remember how a run ended, for as long as it matters."""
-        self._last_result = result
+        self._last_result = self._last_result if result.status == "waiting" else result
         if moment and has_converged(result):
             if self._answer and self._answer.checksum == checksum:
                 moment = Moment.best_of([moment, self._answer.moment])
@@ -269,6 +269,8 @@ class Aggregator:
         self._report(result)
 
     def _report(self, result: Result) -> None:
+        if result.status == "waiting":  # no run has ended for whoever awaits an answer
+            return
         self._runs += 1
         if self._witnessed or not self._skip_old_result:
             self._results.append(result)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from node_service.fleet.spec import spec_of
+from node_service.monitor.readings import reading_notices
 from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.monitor.results import has_converged
 from node_service.monitor.roster import Report, Roster
@@ -22,6 +23,7 @@ _MISSING: tuple[NodeState, ...] = ("absent", "offline", "stopped", "failed", "mi
 _UNDER_WAY: tuple[NodeState, ...] = ("running", "computing", "waiting", "answered")
 _AS_A_CAUSE: dict[NodeState, str] = {
     "absent": "not started",
+    "collecting": "no rows yet",
     "computing": "still computing",
     "done": "still resting",
     "loading": "still loading",
@@ -43,6 +45,10 @@ def summarize(
         if answer and answer.is_current and answer.is_stale:
             return Summary("stalled", "The refit is overdue", "No node has begun it.")
         return _summarize_result(run.result, len(nodes), is_standing)
+    spared = answer.result.excluded if answer else []
+    if rowless := [node.name for node in nodes if node.state == "collecting" and node.name not in spared]:
+        outlook = "" if len(rowless) == len(nodes) else printable(roster.obstacle) or _patience(roster)
+        return Summary("gathering", f"Waiting for a first row on {listed(rowless)}", outlook, tuple(rowless))
     if not roster.working():
         if withdrawn := [node for node in nodes if node.state == "withdrawn"]:
             return _held_up_by(withdrawn, "No node is at work.")
@@ -56,7 +62,7 @@ def summarize(
     if run.tag is None and not any(node.state in _UNDER_WAY for node in members):
         late = [node for node in members if node.state != "ready"]
         # A standing fleet does not wait again for a node that the last answer did without.
-        spared = answer.result.excluded if answer and not obstacle else []
+        spared = [] if obstacle else spared
         if is_standing and (troubled := [node for node in late if node.remedy and node.name not in spared]):
             return _held_up_by(troubled, obstacle or _outlook(roster, troubled))
         headline = f"Gathering: {len(members) - len(late)} of {len(members)} nodes are ready"
@@ -78,7 +84,7 @@ def notices(
     reference: ReferenceOptimum | None,
 ) -> list[str]:
     """What the operator should put right, or know about the answer."""
-    found = list(trouble_notices(nodes, roster))
+    found = [*trouble_notices(nodes, roster), *reading_notices(roster)]
     if roster.strangers:
         strangers = listed([printable(name) for name in sorted(roster.strangers)])
         found.append(f"Not in this fleet file, but reporting under its name: {strangers}.")
@@ -146,6 +152,8 @@ def _view(node: str, report: Report | None, is_left_over: bool, roster: Roster, 
         return NodeView(node, *trouble)
     assert report
     status = report.status
+    if status.state == "done" and status.outcome and status.outcome.status == "waiting":
+        return NodeView(node, "ready", "waiting for more rows")
     if status.state == "done":
         has_failed = status.outcome and status.outcome.status != "converged" and not is_left_over
         return NodeView(node, "failed" if has_failed else "done", "with an earlier fit" * is_left_over)
@@ -186,6 +194,10 @@ def _outlook(roster: Roster, holdups: Sequence[NodeView]) -> str:
         return "The nodes wait for each other. Check that the broker lets the edge topics through."
     if holdups[0].state not in _MISSING:
         return "The others cannot take the next step before they hear from it."
+    return _patience(roster)
+
+
+def _patience(roster: Roster) -> str:
     if evict_after := roster.fleet.service.evict_after:
         return f"A node that stays away for {evict_after:g} s is evicted, and the rest go on."
     return "The fleet waits for every node. With evict_after in the fleet file it would go on."
@@ -199,6 +211,11 @@ def _summarize_idle(nodes: Sequence[NodeView], has_answer: bool) -> Summary:
 
 
 def _summarize_result(result: Result, fleet_size: int, is_standing: bool) -> Summary:
+    if result.status == "waiting":
+        reason = result.message.removeprefix("waiting for more rows").lstrip(":; ")
+        return Summary(
+            "gathering", "Waiting for more rows", f"They do not settle the unknowns yet: {reason}."
+        )
     if not has_converged(result):
         what = "The last fit failed" if is_standing else "No answer"
         return Summary("failed", f"{what}: {result.status.replace('_', ' ')}", result.message)

@@ -8,6 +8,7 @@ from node_service.result import Result, Traffic
 
 NodeState = Literal[
     "absent",
+    "collecting",
     "loading",
     "ready",
     "running",

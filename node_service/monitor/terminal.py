@@ -22,7 +22,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 _COLORS = {
     "green": ("converged", "answered", "done"),
     "blue": ("running",),
-    "cyan": ("gathering", "loading", "ready"),
+    "cyan": ("gathering", "collecting", "loading", "ready"),
     "yellow": ("stalled", "waiting", "computing", "connecting"),
     "red": ("failed", "offline", "stopped", "mismatched", "withdrawn"),
     "magenta": ("evicted",),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from node_service.monitor.readings import gaps_of
 from node_service.monitor.roster import Report, Roster
 from node_service.monitor.snapshot import NodeState, NodeView
 from node_service.monitor.text import printable
@@ -32,6 +33,8 @@ def trouble_of(node: str, report: Report | None, roster: Roster) -> Trouble | No
             return Trouble("stopped", "", "Start it again.")
         if report.offline:
             return Trouble("offline", "disconnected", _FIND_IT)
+        if status.withdrawn and status.outcome and status.outcome.status == "waiting":
+            return Trouble("collecting", gaps_of(node, roster) or "it has no rows yet")
         if status.state == "failed":
             return Trouble("withdrawn", message, "Put that right on the device, and it returns by itself.")
     if node in roster.away:

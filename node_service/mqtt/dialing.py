@@ -27,7 +27,7 @@ _look_ups: dict[tuple[str, int], Future[Addresses]] = {}
 
 async def dial(broker: Endpoint) -> Stream:
     """Raises Unreachable, or BadInput for a certificate that is not trusted or cannot be read."""
-    context = tls.client_context() if broker.tls else None
+    context = tls.client_context(broker.credentials.prefix) if broker.tls else None
     plain = await _connect(await _look_up(broker.host, broker.port))
     if not (context or broker.path):
         return Stream(plain)

@@ -19,25 +19,31 @@ class Credentials:
     password_file: str | None = None
     client_id: str | None = None
     """In it, {node} stands for the client's name. None gives each client a random id."""
+    prefix: str = "ZOOMQ_"
+    """Of the variables that give this login and its TLS files."""
 
     @classmethod
-    def from_environment(cls, default_client_id: str | None = None) -> "Credentials":
+    def from_environment(cls, default_client_id: str | None = None, prefix: str = "ZOOMQ_") -> "Credentials":
         username, password, path, client_id = (
-            os.environ.get(f"ZOOMQ_{key}") or None
+            os.environ.get(prefix + key) or None
             for key in ("USERNAME", "PASSWORD", "PASSWORD_FILE", "CLIENT_ID")
         )
         if password:
             path = None
         elif path:
-            password = _read_password(path)
+            password = _read_password(path, prefix)
             path = path if Path(path).is_file() else None  # a pipe can be read only once
         if password and not username:
-            raise BadInput("a password is set without a user name; set ZOOMQ_USERNAME too")
-        return cls(username, password, path, client_id or default_client_id)
+            raise BadInput(f"a password is set without a user name; set {prefix}USERNAME too")
+        return cls(username, password, path, client_id or default_client_id, prefix)
+
+    def in_own_terms(self, advice: str) -> str:
+        """With the names of this login's variables."""
+        return advice.replace(self.prefix, "ZOOMQ_").replace("ZOOMQ_", self.prefix)
 
     def current_password(self) -> str | None:
         """The file is read anew, so that a password can change while the client runs. Raises BadInput."""
-        return _read_password(self.password_file) if self.password_file else self.password
+        return _read_password(self.password_file, self.prefix) if self.password_file else self.password
 
     def client_id_of(self, name: str) -> str:
         if self.client_id:
@@ -116,10 +122,10 @@ class Endpoint:
         return ",".join([own, *(other.url for other in self.others)])
 
 
-def _read_password(path: str) -> str:
+def _read_password(path: str, prefix: str) -> str:
     try:
         return Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
     except OSError as error:
-        raise BadInput(f"ZOOMQ_PASSWORD_FILE: cannot read {path}: {error.strerror}") from None
+        raise BadInput(f"{prefix}PASSWORD_FILE: cannot read {path}: {error.strerror}") from None
     except UnicodeError:
-        raise BadInput(f"ZOOMQ_PASSWORD_FILE: {path} is not UTF-8 text; save it as that") from None
+        raise BadInput(f"{prefix}PASSWORD_FILE: {path} is not UTF-8 text; save it as that") from None

@@ -18,19 +18,21 @@ _NO_CHECK_TIME = 0x200000  # its X509_V_FLAG_NO_CHECK_TIME, which Python has no 
 Certificate = Mapping[str, Any]
 
 
-def client_context() -> ssl.SSLContext:
+def client_context(prefix: str = "ZOOMQ_") -> ssl.SSLContext:
     """From the environment's files as they are now. Raises BadInput."""
-    authority = os.environ.get("ZOOMQ_CA_FILE") or None
+    authority = os.environ.get(f"{prefix}CA_FILE") or None
     try:
         context = ssl.create_default_context(cafile=authority)
     except OSError as error:
-        raise BadInput(f"ZOOMQ_CA_FILE: cannot use {authority}: {error}") from None
-    if certificate := os.environ.get("ZOOMQ_CERT_FILE"):
+        raise BadInput(f"{prefix}CA_FILE: cannot use {authority}: {error}") from None
+    if certificate := os.environ.get(f"{prefix}CERT_FILE"):
         try:
-            context.load_cert_chain(certificate, os.environ.get("ZOOMQ_KEY_FILE") or None)
+            context.load_cert_chain(certificate, os.environ.get(f"{prefix}KEY_FILE") or None)
         except OSError as error:
-            raise BadInput(f"ZOOMQ_CERT_FILE, ZOOMQ_KEY_FILE: cannot use {certificate}: {error}") from None
-    if os.environ.get("ZOOMQ_TLS_STRICT") == "0":
+            raise BadInput(
+                f"{prefix}CERT_FILE, {prefix}KEY_FILE: cannot use {certificate}: {error}"
+            ) from None
+    if os.environ.get(f"{prefix}TLS_STRICT") == "0":
         context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context
 

@@ -28,6 +28,9 @@ class Backoff:
         self._fits_without_answer += 1
         return min(self._refit_every_s, _doubled(_AFTER_NO_ANSWER_S, self._fits_without_answer))
 
+    def after_too_few_rows(self) -> float:
+        return min(self._refit_every_s, max(self._fleet.row_every_s or 0.0, _READ_AGAIN_S))
+
     def after_failed_read(self, read_s: float) -> float:
         """Reading disturbs no other node, but a long file must not keep this one busy."""
         return max(_READ_AGAIN_S, 4 * read_s)

@@ -51,7 +51,8 @@ class Coordinator:
             self._closed_answers.append(status.answer)
         if status.withdrawn and status.outcome:
             cause = status.outcome.message.removeprefix(f"{name}: ")
-            self.hear_absence(name, f"has withdrawn: {cause}"[:_LONGEST_REASON], retained, now)
+            reason = "has no rows yet" if status.outcome.status == "waiting" else f"has withdrawn: {cause}"
+            self.hear_absence(name, reason[:_LONGEST_REASON], retained, now)
             return False
         # A retained status may be left from another run. If its node is alive, it will answer the call.
         if retained:

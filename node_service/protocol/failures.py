@@ -6,12 +6,13 @@
 | another fleet file or version   | all exit           | each side counts the other as absent            |
 | the nodes disagree              | all exit           | the fit fails for all, and another one follows  |
 | a fit that finds no answer      | all exit           | another one follows                             |
+| too few rows from readings      |                    | it waits, and tries again after the next row    |
 | a twin, `give_up_after`, a stop | that process exits | the same                                        |
 
 The broker's refusals are the connection's to deal with.
 """
 
-from node_service.errors import BadInput, BadMessage, Disagreement, ZoomQError
+from node_service.errors import BadInput, BadMessage, Disagreement, NoRowsYet, ZoomQError
 from node_service.protocol.messages import VERSION, Call, Outcome, Status
 from node_service.protocol.spec import FleetSpec
 
@@ -20,9 +21,8 @@ def outcome_of_error(name: str, error: Exception) -> Outcome:
     cause = str(error) if isinstance(error, ZoomQError) else f"internal error, {error!r}"
     if isinstance(error, Disagreement):
         cause += "; check that all run the same ZoomQ, on sound hardware"
-    return Outcome(
-        status="bad_input" if isinstance(error, BadInput) else "failed", message=f"{name}: {cause}"
-    )
+    status = "bad_input" if isinstance(error, BadInput) else "failed"
+    return Outcome(status="waiting" if isinstance(error, NoRowsYet) else status, message=f"{name}: {cause}")
 
 
 def only_withdraws(fleet: FleetSpec, error: Exception) -> bool:

@@ -148,8 +148,9 @@ class Fit:
             call = Call(v=VERSION, state="failed", id=self.id, fleet=self._fleet.digest, outcome=outcome)
             self._end(outcome, now, FinalCall(call, set(self._fleet.graph.nodes) - {self._name}))
         elif outcome != self._failure:
-            cause = outcome.message.removeprefix(f"{self._name}: ")
-            self._out.effects.append(Note(f"{cause}. It withdraws, and keeps trying", is_warning=True))
+            if outcome.status != "waiting":
+                cause = outcome.message.removeprefix(f"{self._name}: ")
+                self._out.effects.append(Note(f"{cause}. It withdraws, and keeps trying", is_warning=True))
             self.has_withdrawn = True
             self._end(outcome, now)
 

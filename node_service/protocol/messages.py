@@ -125,6 +125,10 @@ class Status(Message):
     """Under FiTQuAC, in the last status alone."""
     dropped: Count = 0
     """Messages that were malformed or belonged to another epoch."""
+    missing: dict[str, str] = Field(default_factory=dict)
+    """The live columns that lack a reading: each is "silent", "unavailable" or "malformed"."""
+    skipped: Count = 0
+    """The rows that were not taken for that."""
     outcome: Outcome | None = None
     seconds: float | None = None
     extra: dict[str, float] = Field(default_factory=dict)

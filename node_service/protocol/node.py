@@ -25,12 +25,15 @@ from node_service.protocol.fit import Fit
 from node_service.protocol.messages import VERSION, WILL, Call, KeyList, Status
 from node_service.protocol.outbox import Outbox
 from node_service.protocol.private import compact_calls
-from node_service.protocol.process import Process, Secrets
+from node_service.protocol.process import Gaps, Process, Secrets
 from node_service.protocol.reporter import previous_answer
 from node_service.protocol.spec import FleetSpec
 from node_service.protocol.timing import Timing
 from node_service.protocol.twins import Twins
 from node_service.result import Result
+
+_JOINS = "it has rows now, so it joins the fleet"
+_RETURNS = "its data has been read again, so it returns to the fleet"
 
 
 @lru_cache(maxsize=2)  # all nodes in a process get the same call, and a large fleet's plan is long
@@ -135,9 +138,15 @@ class Node:
             self._reading = None
             self._next_fit_at = now + self._backoff.after_failed_read(now - self._reading_since)
         else:
-            self._out.effects.append(Note("its data has been read again, so it returns to the fleet"))
+            self._out.effects.append(Note(_JOINS if self._fleet.row_every_s else _RETURNS))
             self._begin(lambda: cast(LocalProblem, job.outcome), now)
         self._review(now)
+
+    def note_gaps(self, gaps: Gaps, now: float) -> None:
+        is_news, self._process.gaps = gaps.missing != self._process.gaps.missing, gaps
+        if is_news and self._out.connected and not self._is_leaving:
+            self._fit.report(now)
+            self._review(now)
 
     def tick(self, now: float, is_congested: bool = False) -> None:
         """`is_congested` says that earlier messages have yet to leave this machine."""
@@ -217,6 +226,8 @@ class Node:
             return self._backoff.after_broken_fit()
         if fit.closed_answer:
             process.absent, process.closed_answer = frozenset(result.excluded), fit.closed_answer
+        if result.status == "waiting":
+            return self._backoff.after_too_few_rows()
         if result.status != "converged":
             self._checkpoint = None  # the start may have been at fault
             return self._backoff.after_no_answer()

@@ -16,6 +16,14 @@ class Secrets:
     identity: bytes | None = field(default=None, repr=False)
 
 
+@dataclass(frozen=True)
+class Gaps:
+    """In the node's readings. See `Status` for the fields."""
+
+    missing: dict[str, str] = field(default_factory=dict)
+    skipped: int = 0
+
+
 @dataclass
 class Process:
     name: str
@@ -23,6 +31,7 @@ class Process:
     """That of its first fit."""
     secrets: Secrets | None = None
     had_twin: bool = False
+    gaps: Gaps = field(default_factory=Gaps)
     absent: frozenset[str] = frozenset()
     """The nodes that the last fit went without. The fleet has waited for them once, and does not again."""
     closed_answer: int = 0

@@ -8,13 +8,14 @@ import numpy as np
 
 from node_service.consensus.agreement import Agreements, Membership, anyone, both, greatest
 from node_service.consensus.pooling import announce, pack_floats, unpack_floats
-from node_service.errors import Refusal
+from node_service.errors import Refusal, Unsettled
 from node_service.models.model import LocalProblem
 from node_service.protocol.answer import Answer
 from node_service.protocol.messages import Plan
 from node_service.protocol.spec import FleetSpec
 from node_service.solvers.review import minimize
 from node_service.solvers.solver import Iterate, Solution, Task
+from node_service.wording import listed
 
 _ANSWER_RANK = 1 << 60  # above any count of steps
 _MOST_PACKED = 1 << 24
@@ -47,6 +48,8 @@ def program(
             _recall(fleet, plan, membership, memory), problem.prepare(membership, scaled)
         )
         progress.names = cost.names
+        if fleet.row_every_s and cost.constant_columns:
+            raise Unsettled(f"{listed(cost.constant_columns)} has had only one value so far")
         resume = recalled if isinstance(recalled, Iterate) and len(recalled.x) == len(cost.start) else None
         task = Task(cost, fleet.settings, membership, resume, progress.steps.append)
         if not isinstance(recalled, Answer):
@@ -56,6 +59,8 @@ def program(
         else:
             answer = yield from _with_own_report(fleet, plan, task, recalled, memory)
     except Refusal as refusal:
+        if fleet.row_every_s and isinstance(refusal, Unsettled):
+            return Answer(Solution("waiting", message=f"waiting for more rows: {refusal}"), plan, plan.epoch)
         return Answer(Solution("bad_input", message=str(refusal)), plan, plan.epoch)
     if answer.solution.status == "converged":
         answer = replace(answer, solution=replace(answer.solution, message=cost.remark))

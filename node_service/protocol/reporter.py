@@ -1,6 +1,7 @@
 """What a node says of itself: its status, why it is held up, and its result."""
 
 import math
+from itertools import islice
 from typing import Any
 
 from node_service.consensus.agreement import HIGHEST_VERSION
@@ -26,7 +27,7 @@ _FEW_COORDINATES, _MOST_LIVE_COORDINATES = 100, 1000
 _FRAME_BYTES_FOR_EACH_LIVE_COORDINATE = 100  # so that a long x stays a small part of the traffic
 _MOST_NAMED = 8
 _SPARE_COPIES = 2  # of x, in case the coordinator's last status is lost
-_FAILURES: tuple[Verdict, ...] = ("failed", "bad_input", "gave_up", "stopped")
+_FAILURES: tuple[Verdict, ...] = ("failed", "bad_input", "gave_up", "stopped", "waiting")
 
 
 class Reporter:
@@ -246,6 +247,8 @@ class Reporter:
             "step": computation.iterate.step if computation.iterate else 0,
             "sent": self._out.traffic.reading,
             "dropped": computation.dropped,
+            "missing": dict(islice(self._process.gaps.missing.items(), _MOST_NAMED)),
+            "skipped": self._process.gaps.skipped,
         }
         return Status(**known | fields)
 

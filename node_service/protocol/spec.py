@@ -31,6 +31,8 @@ class FleetSpec:
     refit_every_s: float | None
     telemetry: bool
     telemetry_every_s: float
+    row_every_s: float | None = None
+    """If the rows come from readings. Too few of them are then no fault, and the fleet waits for more."""
 
     @property
     def stands(self) -> bool:

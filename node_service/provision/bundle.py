@@ -113,6 +113,8 @@ class _Services:
         state = f"zoomq/{self.fleet}/{label}"
         command = f"node fleet/{FLEET_FILE} --name {node} --state-dir /var/lib/{state}"
         settings = [*self._zoomq(label, command), f"StateDirectory={state}"]
+        # The device's own settings, such as ZOOMQ_LIVE_BROKER. An update leaves them alone.
+        settings.append(f"EnvironmentFile=-/etc/{state}.env")
         # Debian's build, since the wheels of it and of cffi do not cover 32-bit ARM.
         debian_packages = _PYTHON + " python3-cryptography" * self.is_private
         return {

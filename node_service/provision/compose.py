@@ -7,7 +7,7 @@ from typing import Any
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.mqtt.endpoint import Endpoint
-from node_service.provision import compose_yaml
+from node_service.provision import compose_yaml, live_access
 from node_service.provision.assets import package_list
 from node_service.provision.compose_yaml import MERGE
 from node_service.provision.fleet_files import FLEET_FILE, FleetFiles
@@ -98,6 +98,7 @@ class _Services:
         self._mounts = mounts
         # Compose prints a line for each node that exits, and the answer should come after those.
         self._pause_s = 0 if fleet.service.refit_every else min(2 + len(fleet.graph.nodes) // 2, 30)
+        self._live_environment = live_access.COMPOSE_ENVIRONMENT if fleet.outputs else {}
         self.any_container: Service = {
             "restart": restart_policy(fleet).compose,
             # Left to itself, Docker keeps a log until the disk is full.
@@ -162,7 +163,12 @@ class _Services:
             MERGE: self.any_node,
             **user,
             "command": ["zoomq", "node", _FLEET_PATH, "--name", node, "--state-dir", "/state"],
-            "environment": {**login.environment("/login"), **_QUIET, "ZOOMQ_HEALTH_FILE": _HEALTH_FILE},
+            "environment": {
+                **login.environment("/login"),
+                **_QUIET,
+                "ZOOMQ_HEALTH_FILE": _HEALTH_FILE,
+                **self._live_environment,
+            },
             "volumes": [*volumes, f"state-{label}:/state"],
         }
 

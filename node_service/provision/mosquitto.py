@@ -12,6 +12,7 @@ from node_service.limits import MAX_MESSAGE_BYTES
 from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.private.partners import hands_out_lists
 from node_service.protocol.topics import Topics
+from node_service.provision import live_access
 from node_service.provision.assets import render
 from node_service.provision.labels import MONITOR, label_nodes
 from node_service.provision.logins import Login
@@ -36,6 +37,8 @@ def secure_broker(
     """The broker's folder, and a login for each node's label and for MONITOR. `more` are settings."""
     labels = label_nodes(fleet.graph.nodes)
     passwords = {user: store.password(user) for user in (*labels.values(), MONITOR)}
+    sites = {node: live_access.site_user(label) for node, label in labels.items() if fleet.live}
+    site_passwords = {user: store.password(user) for user in sites.values()}
     authority = store.authority.certificate_pem
     settings = [
         _listener(broker),
@@ -44,8 +47,8 @@ def secure_broker(
         "acl_file acl",
     ]
     files = {
-        "passwords": File(_password_file(passwords, salt_seed=authority), SECRET),
-        "acl": File(access_list(fleet, labels, MONITOR), SECRET),
+        "passwords": File(_password_file(passwords | site_passwords, salt_seed=authority), SECRET),
+        "acl": File(access_list(fleet, labels, MONITOR, sites), SECRET),
     }
     trust = {}
     if broker.tls:
@@ -60,7 +63,9 @@ def secure_broker(
     return {"mosquitto.conf": File(_config(*settings, *more)), **files}, logins
 
 
-def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> bytes:
+def access_list(
+    fleet: Fleet, usernames: Mapping[str, str], monitor: str, sites: Mapping[str, str] | None = None
+) -> bytes:
     """The graph as an ACL. Mosquitto checks each message, so a subscription with wildcards gains nothing."""
     topics, graph = Topics(fleet.name), fleet.graph
     has_key_lists = hands_out_lists(spec_of(fleet))
@@ -75,10 +80,13 @@ def access_list(fleet: Fleet, usernames: Mapping[str, str], monitor: str) -> byt
             *(f"topic read {topics.edge(sender, node)}" for sender in graph.predecessors[node]),
             read_statuses,
             *(_key_list_rules(topics, node) if has_key_lists else ()),
+            *live_access.node_rules(fleet, node),
         ]
         for node in graph.nodes
     ]
-    blocks.append([f"user {monitor}", read_statuses, f"topic read {topics.answer}"])
+    results = [topics.answer, *[topics.out("+", "+")] * bool(fleet.outputs and not fleet.private)]
+    blocks.append([f"user {monitor}", read_statuses, *(f"topic read {topic}" for topic in results)])
+    blocks += [[f"user {user}", *live_access.site_rules(fleet, node)] for node, user in (sites or {}).items()]
     return "\n".join("\n".join(block) + "\n" for block in blocks).encode()
 
 

@@ -46,7 +46,7 @@ async def run(
         raise BadInput(f"workers should be at least 1, not {workers}")
     if workers > 1 and cost is not None:
         raise BadInput("a cost given in code cannot reach other processes; use workers=1, or problem.cost")
-    fleet, steps = fleet.with_service(refit_every=None), History(history, on_step)
+    fleet, steps = fleet.for_one_run(), History(history, on_step)
 
     def note(name: str, note: Note) -> None:
         if name == nodes[0] or note.is_warning:  # the others would say much the same

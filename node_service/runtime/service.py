@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from random import SystemRandom
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
@@ -38,6 +38,9 @@ from node_service.runtime.state_folder import DATA_KEY_BYTES, StateFolder
 from node_service.runtime.user_code import CostFactory
 from node_service.wording import listed, nearest
 
+if TYPE_CHECKING:
+    from node_service.live.service import LiveService
+
 log = logging.getLogger("zoomq")
 
 
@@ -56,6 +59,8 @@ async def serve(
     With `refit_every` it runs until cancelled, and `on_result` gets each answer.
     Raises BadInput. Any other failure is in the result's `status`.
     """
+    if cost is not None and fleet.takes_readings:
+        raise BadInput(f"{fleet.label}: a cost given in code reads its own data; remove live.columns")
     service = NodeService(fleet, name, endpoint_of(fleet, broker), partial(Inputs, fleet, cost), state_dir)
     service.history, service.on_result = History(False, on_step), on_result
     return (await service.run()).unless_bad_input()
@@ -94,15 +99,23 @@ class NodeService:
         self._url = endpoint.url
         self._outage: str | None = None
         """Why there is no connection, as last logged."""
+        self._awaited = ""
+        self._live: LiveService | None = None
+        if fleet.outputs:
+            from node_service.live import service  # most nodes have no use for it
+
+            folder = Path(state_dir) if state_dir else None
+            self._live = service.LiveService(fleet, name, endpoint, folder, lambda note: self.on_note(note))
 
     async def run(self) -> Result:
         """Raises BadInput if the broker will not have this node. Cancelling it is like `stop`."""
         self._jobs = Jobs(self._name, self._job_done)
+        collector = self._live.collector if self._live else None
         self._node = Node(
             self._spec,
             self._name,
             partial(SystemRandom().randrange, 1, 1 << 31),
-            lambda: self._inputs().read(self._name),
+            collector.read if collector else lambda: self._inputs().read(self._name),
             self._folder.checkpoint() if self._folder else None,
             time.monotonic(),
             self._secrets() if self._spec.is_private else None,
@@ -112,6 +125,10 @@ class NodeService:
             asyncio.create_task(self._connection.keep_up()),
             asyncio.create_task(self._keep_time()),
         ]
+        if self._live:
+            if collector and self._folder and (answer := self._folder.last_answer()):
+                self._live.predict_with(answer)
+            tasks.append(asyncio.create_task(self._live.run(partial(self._tell, self._node.note_gaps))))
         try:
             ends: list[asyncio.Future[Result]] = [self._over, *tasks]
             await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
@@ -120,6 +137,8 @@ class NodeService:
             self.stop()
             self._jobs.close()
             await self._connection.flush()
+            if self._live:
+                await self._live.finish()
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -204,7 +223,7 @@ class NodeService:
                     if self._folder:
                         self._folder.save(checkpoint)
                 case Answered(result):
-                    if self._folder:
+                    if self._folder and result.status != "waiting":
                         self._folder.save_result(result)
                 case Concluded(result):
                     self._conclude(result)
@@ -212,7 +231,14 @@ class NodeService:
                     self._connection.send(effect)
 
     def _conclude(self, result: Result) -> None:
-        if result.status != "stopped":
+        if result.status == "waiting":
+            if result.message != self._awaited:
+                self.on_note(Note(result.message.removeprefix(f"{self._name}: ")))
+            self._awaited = result.message
+        elif result.status != "stopped":
+            self._awaited = ""
+            if self._live and result.status == "converged":
+                self._live.hear_answer(result)
             if self._folder:
                 self._folder.save_result(result)
             if self.on_result:

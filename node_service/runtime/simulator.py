@@ -49,9 +49,7 @@ def simulate(
 
     Raises BadInput. Any other failure is in the result's `status`.
     """
-    fleet = fleet.with_service(
-        refit_every=None, give_up_after=fleet.service.give_up_after or _GIVE_UP_AFTER_S
-    )
+    fleet = fleet.for_one_run().with_service(give_up_after=fleet.service.give_up_after or _GIVE_UP_AFTER_S)
     simulation = Simulation(fleet, Inputs(fleet, cost).read, faults or Faults(), History(history, on_step))
     for name in fleet.graph.nodes:
         simulation.start(name)

@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 from node_service.errors import BadInput, BadMessage
+from node_service.files import sync_folder
 from node_service.protocol.checkpoint import Checkpoint
 from node_service.result import Result
 from node_service.runtime.plan_file import plan_csv
@@ -50,6 +51,13 @@ class StateFolder:
                 self._checkpoint.replace(aside)
             return None
 
+    def last_answer(self) -> Result | None:
+        for path in (self._result, self._result.with_name("last-answer.json")):
+            with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+                if (result := Result.from_dict(json.loads(path.read_bytes()))).status == "converged":
+                    return result
+        return None
+
     def data_key(self) -> bytes:
         """A private node's secret for the checksum of its data. Losing it costs only a checkpoint."""
         path = self._result.with_name("data.key")
@@ -91,7 +99,7 @@ class StateFolder:
                 draft.flush()
                 os.fsync(draft.fileno())
             self._draft.replace(path)
-            _sync_folder(path.parent)
+            sync_folder(path.parent)
             self._has_warned = False
         except OSError as error:
             self._saved = ()
@@ -102,13 +110,3 @@ class StateFolder:
         if not self._has_warned:
             self._has_warned = True
             log.warning("warning: cannot write %s: %s", path, error.strerror)
-
-
-def _sync_folder(path: Path) -> None:
-    """Until then, a power cut can undo the renaming. Not every system can do it."""
-    with contextlib.suppress(OSError):
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

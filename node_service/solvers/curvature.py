@@ -13,7 +13,7 @@ import numpy as np
 from node_service.arithmetic import EPSILON, Matrix, Singular, Vector, dependent_columns, dot, inverse, norm
 from node_service.consensus.agreement import Agreements, Membership
 from node_service.consensus.pooling import fixed_point_sum, pooled
-from node_service.errors import Refusal
+from node_service.errors import Refusal, Unsettled
 from node_service.models.cost import Cost
 from node_service.solvers.gradient_sum import Evaluation
 from node_service.solvers.hessian_sum import ALL_BITS, Hessian, HessianSum
@@ -129,7 +129,7 @@ def _collinear(columns: list[int], names: Sequence[str]) -> Refusal:
     involved = [names[column] for column in columns]
     # Centring is rough, so the intercept takes a small part in any dependence.
     features = [name for name in involved if name.rpartition(":")[2] != "intercept"]
-    return Refusal(
+    return Unsettled(
         f"the columns {listed([*map(repr, features if len(features) > 1 else involved)])} are collinear over "
         "all nodes' rows, so no one fit is best; leave one out of problem.features, or raise problem.l2"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from node_service.arithmetic import EPSILON, Singular, norm
 from node_service.consensus.agreement import Agreements
-from node_service.errors import Refusal
+from node_service.errors import Unsettled
 from node_service.models.cost import UPGRADE, Cost, Minimum
 from node_service.models.regression.cost import Regression
 from node_service.solvers.curvature import refuse_collinear, summed_hessian
@@ -84,10 +84,10 @@ def _require_one_minimum(task: Task[Any], solution: Solution) -> Agreements[Solu
         )
     if cost.no_minimum and solution.status != "step_limit":
         if solution.error_bound is None or solution.error_bound > 1e-6 * norm(x):
-            raise Refusal(cost.no_minimum)
+            raise Unsettled(cost.no_minimum)
         falls = (yield from cost.falls_without_end(cost.from_x(x))) if may_ask else False
         if falls:
-            raise Refusal(cost.no_minimum)
+            raise Unsettled(cost.no_minimum)
         if falls is None:
             message = f"floats cannot tell whether {cost.no_minimum}"
             return replace(solution, status="precision_limit", error_bound=None, message=message)

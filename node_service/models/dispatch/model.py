@@ -12,6 +12,7 @@ from node_service.tables.table import ColumnProfile, Table
 
 class DispatchModel(TableModel):
     name = "dispatch"
+    outputs = ("output",)
 
     @property
     def columns(self) -> Columns:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from node_service.consensus.agreement import Agreements, Membership, add_up, anyone, greatest
 from node_service.consensus.union import union
-from node_service.errors import Refusal
+from node_service.errors import Refusal, Unsettled
 from node_service.limits import MAX_CLASSES
 from node_service.models.texts import from_each, number_of, text_of
 from node_service.names import label_key, label_text
@@ -33,7 +33,7 @@ def agree_on_classes(
         found, groups = yield from _discover(own, finds_groups=membership.version > 1)
     labels = [found[key] for key in _sorted(found)]
     if len(labels) < 2:
-        raise Refusal(f"every row of every node is of class {listed(labels)}; a logistic fit needs two")
+        raise Unsettled(f"every row of every node is of class {listed(labels)}; a logistic fit needs two")
     if len(groups) > 1:
         return Classes(labels, [(yield from _describe_groups(own, found, groups, membership))])
     if len(labels) == 2 and not _are_numbers(found):
@@ -59,7 +59,7 @@ def _confirm(own: Sequence[str], given: Sequence[object], membership: Membership
     holds = [label_key(label) in keys for label in classes]
     holders = yield from anyone(holds, membership) if membership.is_private else add_up([*map(int, holds)])
     if absent := [repr(label) for label, count in zip(classes, holders, strict=True) if not count]:
-        raise Refusal(f"no node has a row of class {listed(absent)}, which problem.classes lists")
+        raise Unsettled(f"no node has a row of class {listed(absent)}, which problem.classes lists")
     return classes
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from node_service.arithmetic import Matrix
 from node_service.consensus.agreement import Agreements, Membership, add_up, both
 from node_service.consensus.pooling import announce, pack_texts, unpack_texts
-from node_service.errors import BadInput, Refusal
+from node_service.errors import BadInput, Unsettled
 from node_service.models.texts import all_alike, from_each
 from node_service.names import name_key
 from node_service.tables.table import Table
@@ -18,7 +18,7 @@ def agree_on_columns(table: Table, membership: Membership) -> Agreements[tuple[l
     """The first member's column names, this node's values in that order, and the fleet's count of rows."""
     (rows,), is_alike = yield from both(add_up([len(table.values)]), all_alike(_digest(table.columns)))
     if not rows:
-        raise Refusal("no node has any rows of data")
+        raise Unsettled("no node has any rows of data")
     if is_alike:
         return list(table.columns), table.values, rows
     (names, owner), commonest = yield from both(

@@ -85,7 +85,8 @@ class Regression(Cost):
         """The fleet's counts of rows, and of coefficients that are free."""
         self._own_reading = features.own_reading
         self.may_be_singular = not keys.l2
-        doubts = [] if keys.l2 else self._doubts_without_penalty(np.flatnonzero(idle).tolist())
+        self.constant_columns = [] if keys.l2 else [self.names[at] for at in np.flatnonzero(idle).tolist()]
+        doubts = [] if keys.l2 else self._doubts_without_penalty()
         self.warnings = [*features.warnings, *doubts]
         l2 = keys.l2 * (np.where(variance > 0, variance, 1.0) if keys.standardize else np.ones(width))
         scale = np.sqrt(size_squared + l2 / steepest) if scaled else np.ones(width)
@@ -201,9 +202,9 @@ class Regression(Cost):
         m = row_curvatures @ self.design / row_curvatures.sum()
         return p * h / (p + h * float(m @ m))
 
-    def _doubts_without_penalty(self, idle: list[int]) -> list[str]:
+    def _doubts_without_penalty(self) -> list[str]:
         doubts = []
-        if constant := listed([repr(self.names[column]) for column in idle]):
+        if constant := listed([*map(repr, self.constant_columns)]):
             doubts.append(f"the coefficient is set to 0 for each constant column: {constant}")
         if not self.knows_curvature:
             doubts.append(

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from node_service.arithmetic import Matrix
 from node_service.consensus.agreement import Agreements, Membership, both
-from node_service.errors import BadInput, Refusal
+from node_service.errors import BadInput, Refusal, Unsettled
 from node_service.keys import Keys, Number, Text, distinct
 from node_service.limits import MAX_LEVELS, MAX_UNKNOWNS
 from node_service.models.cost import Cost, checksum
@@ -117,7 +117,7 @@ class Rows:
         if absent := (yield from absent_levels(columns, values, categories, membership)):
             lack = f"no node has a row with {listed(absent)}, which problem.categories lists"
             if not self.keys.l2:
-                raise Refusal(f"{lack}; remove it there, or set problem.l2 above 0")
+                raise Unsettled(f"{lack}; remove it there, or set problem.l2 above 0")
             warnings.append(f"{lack}, so predictions for it rest on the penalty alone")
         names, values = term_names(columns, categories), indicators(columns, values, categories)
         moments, of_target = yield from both(
@@ -153,7 +153,7 @@ class Rows:
         # A constant column needs no row, since its coefficient is 0. But in one row every column is constant.
         constant = int((features.moments.size_squared(self.keys.intercept) == 0).sum()) if rows > 1 else 0
         if rows < unknowns - constant:
-            raise Refusal(
+            raise Unsettled(
                 f"the nodes have {counted(rows, 'row')} in all, fewer than the {unknowns:,} unknowns; "
                 "add rows, list fewer problem.features, or set problem.l2 above 0"
             )

@@ -29,6 +29,7 @@ class ScheduleKeys(Keys):
 
 class ScheduleModel(TableModel):
     name = "schedule"
+    outputs = ("plan",)
     keys_type = ScheduleKeys
     shared_keys = ("period_minutes", "shortfall_price", "circuits")
     method = "interior_point"

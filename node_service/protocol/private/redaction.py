@@ -29,12 +29,14 @@ _PUBLIC = frozenset(
         "sent",
         "telemetry",
         "dropped",
+        "missing",
         "seconds",
     ]
 )
 _OF_ONE_NODE = "; the cause is in its own log"
 _REASONS = {
     "bad_input": "the nodes' data together has no answer",
+    "waiting": "waiting for more rows",
     "diverged": "the iterates diverge",
     "step_limit": "there was no answer within solver.max_steps",
     "precision_limit": "the error is above solver.tolerance at the limit of precision",

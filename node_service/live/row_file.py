@@ -1,0 +1,97 @@
+"""The form of rows.csv: a header, and a line for each row that begins with its time."""
+
+import csv
+import io
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from node_service.fleet.live import TIME_COLUMN
+from node_service.names import name_key
+from node_service.tables.levels import levels_of, of_columns
+from node_service.tables.parsing import parse
+from node_service.tables.request import Columns, Form, Request
+from node_service.tables.table import Table
+from node_service.wording import about
+
+_PLAIN = Form(delimiter=",", decimal=".", encoding="utf-8", header_line=1)
+
+
+def line_of(cells: Iterable[object]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue().encode()
+
+
+def cells_of(line: bytes) -> list[str]:
+    """Empty for a line that a kill or a power cut has torn. The latter may leave zeros in its place."""
+    if not line.endswith(b"\n") or b"\0" in line:
+        return []
+    try:
+        return next(csv.reader([line.decode()], strict=True))
+    except (ValueError, csv.Error):
+        return []
+
+
+def own_header(path: Path) -> list[str] | None:
+    """None if another program has saved the file."""
+    with path.open("rb") as file:
+        first, second = file.readline(), file.readline()
+    header = cells_of(first)
+    is_own = first == line_of(filter(None, map(str.strip, header))) and header[:1] == [TIME_COLUMN]
+    return header if is_own and len(cells_of(second)) in (0, len(header)) else None
+
+
+def count_lines(path: Path, width: int) -> tuple[int, int, int]:
+    """Those below the header that are rows, that are torn, and that are something else."""
+    with path.open("rb") as file:
+        file.readline()
+        widths = Counter(len(cells_of(line)) for line in file)
+    return widths.pop(width, 0), widths.pop(0, 0), widths.total()
+
+
+def own_rows(path: Path, width: int) -> Iterator[list[str]]:
+    with path.open("rb") as file:
+        file.readline()
+        yield from (cells for line in file if len(cells := cells_of(line)) == width)
+
+
+def imported_rows(path: Path, columns: Columns, names: Sequence[str]) -> list[list[object]]:
+    """The time and `names` of each row of a table in any form. Raises BadInput."""
+    others = [name for name in names if name_key(name) != name_key(columns.target or "")]
+    wanted = replace(
+        columns, features=others, exposure=None, optional_text=[TIME_COLUMN], may_be_empty=others
+    )
+    file = parse(path, Request(wanted, Form(), "drop"), nodes=())
+    series = dict(zip(others, file.values.T.tolist(), strict=True))
+
+    def cells(name: str) -> list[object]:
+        words = levels_of(name, columns.categories) if name in series else file.labels
+        values = series[name] if name in series else file.target.tolist()
+        return ["" if math.isnan(value) else words[int(value)] if words else value for value in values]
+
+    times = file.texts.get(TIME_COLUMN, [""] * len(file.values))
+    return [*map(list, zip(times, *map(cells, names), strict=True))]
+
+
+def read_table(path: Path, columns: Columns, keep: int) -> Table:
+    """The newest rows that have all of `columns`. Raises BadInput."""
+    with about(path):
+        file = parse(path, Request(columns, _PLAIN, "drop"), nodes=())
+    target, labels = file.target[-keep:], file.labels
+    if labels:
+        present, positions = np.unique(target, return_inverse=True)
+        labels, target = tuple(labels[int(code)] for code in present), positions.astype(float)
+    return Table(
+        file.columns,
+        file.values[-keep:],
+        target,
+        labels,
+        dropped_rows=len(file.is_kept) - len(file.values),
+        source=str(path),
+        categories=of_columns(file.columns, columns.categories),
+    )

@@ -1,0 +1,144 @@
+"""A node's rows in its state folder. They are appended in batches, and replaced only by a rename."""
+
+import logging
+import os
+import threading
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from itertools import chain, count, islice
+from pathlib import Path
+
+from node_service.errors import BadInput, NoRowsYet
+from node_service.files import sync_folder
+from node_service.fleet.live import TIME_COLUMN
+from node_service.live import row_file
+from node_service.live.payloads import Cell
+from node_service.names import name_key
+from node_service.tables.request import Columns
+from node_service.tables.table import Table
+from node_service.wording import counted
+
+log = logging.getLogger("zoomq")
+
+_MOST_PENDING = 10_000
+
+
+class RowStore:
+    """`add` never blocks. `flush` and `table` do, and may be called from any thread."""
+
+    def __init__(self, path: Path, names: Sequence[str], columns: Columns, keep: int) -> None:
+        """A row has a cell for each of `names`, of which the fit takes `columns`."""
+        self.path, self._names, self._columns, self._keep = path, names, columns, keep
+        self._pending: deque[dict[str, Cell]] = deque(maxlen=_MOST_PENDING)
+        self._lock = threading.Lock()
+        self._header: list[str] = []
+        self._rows = 0
+        self._version: tuple[int, ...] | None = None
+        """Of the file as this store left it."""
+        self._has_warned = False
+
+    @property
+    def pending(self) -> int:
+        return len(self._pending)
+
+    def add(self, row: Mapping[str, Cell], time_s: float) -> None:
+        stamp = datetime.fromtimestamp(time_s, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        self._pending.append({TIME_COLUMN: stamp, **row})
+
+    def flush(self) -> None:
+        """A failure is a warning, and the rows wait in memory."""
+        with self._lock:
+            self._flush()
+
+    def table(self) -> Table:
+        """Raises BadInput."""
+        with self._lock:
+            self._flush()
+            if self._rows and len(
+                (table := row_file.read_table(self.path, self._columns, self._keep)).values
+            ):
+                return table
+            if self._has_warned:
+                raise BadInput(f"it cannot write its rows to {self.path}")
+            raise NoRowsYet("it has no rows yet")
+
+    def _flush(self) -> None:
+        rows = [self._pending.popleft() for _ in range(len(self._pending))]
+        try:
+            if not self.path.exists() or self._version != self._stat():
+                self._open()
+            if rows:
+                with self.path.open("ab") as file:
+                    file.write(b"".join(self._line_of(row) for row in rows))
+                self._rows, rows = self._rows + len(rows), []
+            # With a tenth to spare, the file is rewritten seldom, however small the batches are.
+            if self._rows > self._keep + self._keep // 10:
+                self._rewrite(row_file.own_rows(self.path, len(self._header)), self._rows)
+            self._version, self._has_warned = self._stat(), False
+        except OSError as error:
+            self._pending.extendleft(reversed(rows))
+            if not self._has_warned:
+                self._has_warned = True
+                log.warning("warning: cannot write %s: %s", self.path, error.strerror)
+
+    def _line_of(self, row: Mapping[str, Cell]) -> bytes:
+        return row_file.line_of(row.get(name, "") for name in self._header)
+
+    def _stat(self) -> tuple[int, ...]:
+        status = self.path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def _open(self) -> None:
+        """Take over whatever is there: nothing, a torn file, other columns, or another program's table."""
+        self._header = [TIME_COLUMN, *self._names]
+        if not self.path.exists():
+            self._rewrite([], 0)
+        elif stored := row_file.own_header(self.path):
+            self._mend(stored)
+        else:
+            self._import()
+
+    def _mend(self, stored: list[str]) -> None:
+        added = {name_key(name): name for name in self._header}
+        # A column that is gone stays in the file, since it may come back.
+        self._header = [*[added.pop(name_key(name), name) for name in stored], *added.values()]
+        self._rows, torn, foreign = row_file.count_lines(self.path, len(stored))
+        original = self._unused_name() if foreign else None
+        if original:
+            lines = counted(foreign, "line")
+            log.warning(
+                "warning: left out %s of %s with no row, and kept it as %s", lines, self.path, original
+            )
+        if torn or foreign or self._header != stored:
+            rows = (row + [""] * len(added) for row in row_file.own_rows(self.path, len(stored)))
+            self._rewrite(rows, self._rows, original)
+
+    def _import(self) -> None:
+        original = self._unused_name()
+        try:
+            rows = row_file.imported_rows(self.path, self._columns, self._names)
+            log.info("took over the rows of %s, and kept that file as %s", self.path, original.name)
+        except BadInput as error:
+            rows = []
+            log.warning("warning: %s cannot be read (%s); it is set aside as %s", self.path, error, original)
+        self._rewrite(rows, len(rows), original)
+
+    def _unused_name(self) -> Path:
+        numbered = (self.path.with_suffix(f".{number}.original") for number in count(1))
+        return next(path for path in numbered if not path.exists())
+
+    def _rewrite(self, rows: Iterable[Sequence[object]], total: int, original: Path | None = None) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_suffix(".draft")
+        with draft.open("wb") as file:
+            draft.chmod(0o600)
+            newest = islice(rows, max(total - self._keep, 0), None)
+            file.writelines(map(row_file.line_of, chain([self._header], newest)))
+            file.flush()
+            os.fsync(file.fileno())
+        if original:
+            self.path.replace(original)
+        draft.replace(self.path)
+        sync_folder(self.path.parent)
+        self._rows = min(total, self._keep)

@@ -1,0 +1,42 @@
+"""What a generated broker allows for readings and outputs, and what a container needs for them."""
+
+from node_service.fleet.config import Fleet
+from node_service.live import discovery
+from node_service.protocol.topics import Topics
+
+COMPOSE_ENVIRONMENT = {
+    f"ZOOMQ_LIVE_{key}": f"${{ZOOMQ_LIVE_{key}:-}}" for key in ("BROKER", "USERNAME", "PASSWORD")
+}
+
+
+def site_user(label: str) -> str:
+    """The login of a node's own sensors and automations. No node can have this name."""
+    return f"{label}@site"
+
+
+def node_rules(fleet: Fleet, node: str) -> list[str]:
+    return _rules("read", _readings(fleet, node)) + _rules("write", _outputs(fleet, node))
+
+
+def site_rules(fleet: Fleet, node: str) -> list[str]:
+    heard = [Topics(fleet.name).answer, *_outputs(fleet, node)]
+    return _rules("write", _readings(fleet, node)) + _rules("read", heard)
+
+
+def _outputs(fleet: Fleet, node: str) -> list[str]:
+    """A private fleet has none on its shared broker."""
+    if fleet.private:
+        return []
+    topics = [Topics(fleet.name).out(node, output) for output in fleet.outputs]
+    if fleet.live and fleet.live.home_assistant:
+        messages = (discovery.availability(fleet, node, True), *discovery.announcements(fleet, node))
+        topics += [message.topic for message in messages]
+    return topics
+
+
+def _readings(fleet: Fleet, node: str) -> list[str]:
+    return [sensor.topic for sensor in fleet.live.sensors_of(node).values()] if fleet.live else []
+
+
+def _rules(access: str, topics: list[str]) -> list[str]:
+    return [f"topic {access} {topic}" for topic in dict.fromkeys(topics)]

@@ -1,0 +1,79 @@
+"""rows.csv through restarts, power cuts and other programs."""
+
+import pytest
+
+from node_service.errors import NoRowsYet
+from node_service.live.row_store import RowStore
+from node_service.tables.request import Columns, Labels
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "rows.csv"
+
+
+def store_at(path, features="t", keep=100):
+    return RowStore(path, [*features, "y"], Columns([*features], "y"), keep)
+
+
+def filled(store, numbers, **more):
+    for number in numbers:
+        store.add({"t": number / 8, "y": float(number), **more}, time_s=number)
+        store.flush()
+    return store
+
+
+def test_the_fit_has_the_newest_rows_and_the_file_is_seldom_rewritten(path):
+    store, lengths = store_at(path), []
+    for number in range(300):
+        filled(store, [number])
+        lengths.append(len(path.read_bytes().splitlines()) - 1)
+    assert store.table().target.tolist() == [*range(200, 300)]
+    assert max(lengths) == 110 and lengths.count(100) < 20
+
+
+def test_a_file_that_is_cut_anywhere_keeps_its_whole_rows(path):
+    filled(store_at(path), [11, 22, 33])
+    whole = path.read_bytes()
+    for length in range(len(whole)):
+        for rest in (b"", b"\0" * 20):
+            path.write_bytes(whole[:length] + rest)
+            kept = [11, 22, 33][: max(whole[:length].count(b"\n") - 1, 0)]
+            assert filled(store_at(path), [44]).table().target.tolist() == [*kept, 44]
+
+
+def test_a_changed_set_of_columns_loses_no_row(path):
+    filled(store_at(path), [1, 2])
+    wider = store_at(path, features="tw")
+    with pytest.raises(NoRowsYet):
+        wider.table()
+    table = filled(wider, [3], w=9.0).table()
+    assert (table.values.tolist(), table.dropped_rows) == ([[0.375, 9]], 2)
+    assert filled(store_at(path), [4]).table().target.tolist() == [1, 2, 3, 4]
+
+
+def test_a_table_from_a_spreadsheet_is_taken_over(path):
+    path.write_bytes(original := "\ufeffY;t\r\n1,5;2\r\n2,5;3".encode())
+    table = filled(store_at(path), [8]).table()
+    assert (table.target.tolist(), table.values.tolist()) == ([1.5, 2.5, 8], [[2], [3], [1]])
+    assert path.with_suffix(".1.original").read_bytes() == original
+
+
+def test_levels_and_classes_come_back_as_they_were_stored(path):
+    columns = Columns(["mode"], "y", Labels([], ""), categories={"mode": ["off", 'heat, "eco"']})
+    store = RowStore(path, ["mode", "y"], columns, keep=10)
+    for label in ["gone", *["home", "away"] * 5]:
+        store.add({"mode": 'heat, "eco"', "y": label}, time_s=0)
+    table = store.table()
+    assert table.values.tolist() == [[1]] * 10
+    assert [table.labels[int(code)] for code in table.target] == ["home", "away"] * 5 and len(
+        table.labels
+    ) == 2
+
+
+def test_rows_wait_while_the_folder_cannot_be_written(tmp_path, caplog):
+    (tmp_path / "state").touch()
+    store = filled(store_at(tmp_path / "state" / "rows.csv"), [1, 2])
+    assert caplog.text.count("cannot write") == 1
+    (tmp_path / "state").unlink()
+    assert store.table().target.tolist() == [1, 2]
