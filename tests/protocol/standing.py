@@ -186,7 +186,10 @@ def standing_fleet(seed):
             world.pause()
             mishaps.append(random.choice(MISHAPS)(world, name))
             kept_out += [name] * next(mishaps[-1])
-        if kept_out and world.can_go_on_without(kept_out) and random.random() < 0.7:
+        # A cost fails only in a fit, so the fleet must first be able to begin one with that node.
+        seen_at_once = [name for name in kept_out if not world.failures_left.get(name)]
+        can_go_on = world.can_go_on_without(kept_out) and world.can_go_on_without(seen_at_once)
+        if kept_out and can_go_on and random.random() < 0.7:
             world.await_answer(without=kept_out)
         for mishap in random.sample(mishaps, len(mishaps)):
             world.pause()
