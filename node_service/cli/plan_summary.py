@@ -6,7 +6,7 @@ from node_service.wording import rounded_up
 
 def plan_lines(result: Result) -> list[str]:
     """There are none for the results of other models."""
-    if result.draw is None:
+    if result.draw is None or result.cost is None:
         return []
     peak = max(result.draw)
     return [

@@ -31,7 +31,9 @@ def progress(fleet: Fleet) -> Iterator[StepListener]:
     def show(step: Step) -> None:
         nonlocal shown_delta
         error = "" if step.error_bound is None else f", error about {step.error_bound:.1e}"
-        if shown_delta is None or step.delta * METHODS[solver.method].notable_zoom < shown_delta:
+        if step.delta and (
+            shown_delta is None or step.delta * METHODS[solver.method].notable_zoom < shown_delta
+        ):
             event = "Δ =" if shown_delta is None else "zoomed to Δ ="
             console.print(f"step {step.step}: {event} {step.delta:.2g}{error}", style="dim")
             shown_delta = step.delta
@@ -53,7 +55,7 @@ def check_plot(path: Path | None) -> None:
 
 def finish(fleet: Fleet, result: Result, as_json: bool, history: bool, plot: Path | None) -> None:
     try:
-        if plot and result.history:
+        if plot and (result.history or result.draw):
             from node_service.monitor import plots
 
             plots.save_plot(fleet, result, plot)

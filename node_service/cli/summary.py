@@ -25,7 +25,7 @@ def summary(result: Result, target: str | None = None) -> list[str]:
     bound = "unknown" if result.error_bound is None else rounded_up(result.error_bound)
     return [
         f"Converged in {counted(result.steps, 'step')} and {result.seconds:.2f} s.",
-        *(_coefficients(result) if result.draw is None else _periods(result)),
+        *(_periods(result) if result.draw and result.limit else _coefficients(result)),
         *([f"Note:        {result.message}"] if result.message else []),
         *([f"Fit:         {_fit(result.fit)}"] if result.fit else []),
         *_own_fits(result),

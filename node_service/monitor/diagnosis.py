@@ -124,7 +124,7 @@ def _describe(node: str, roster: Roster, run: Run, reference: ReferenceOptimum |
         bound=status.outcome.error_bound if status.outcome else run.bound if holds_x else None,
         sent=Traffic(*status.sent),
         dropped=status.dropped,
-        output=status.extra.get("output"),
+        output=output if isinstance(output := status.extra.get("output"), float) else None,
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from node_service.monitor.plan_view import PlanView
 from node_service.monitor.run import Run
 from node_service.monitor.snapshot import AnswerView
 from node_service.result import Result
@@ -54,9 +55,14 @@ class LastAnswer:
             self.result,
             unknowns=len(self.result.x),
             intervals=self.result.intervals,
-            outputs={node: own["output"] for node, own in self.result.nodes.items() if "output" in own},
+            outputs={
+                node: own["output"]
+                for node, own in self.result.nodes.items()
+                if isinstance(own.get("output"), float)
+            },
             age=max(int(now - self.moment.at), 0),
             age_is_lower_bound=not self.moment.is_exact,
             is_current=is_current,
             is_stale=self.is_outdated or is_overdue,
+            plan=PlanView.of(self.result),
         )

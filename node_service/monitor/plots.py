@@ -1,4 +1,4 @@
-"""The convergence plot of a finished run, as a file."""
+"""The convergence plot of a finished run, or its plan, as a file."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 from node_service.errors import BadInput
 from node_service.fleet.config import Fleet
 from node_service.monitor.extras import require_extra
+from node_service.monitor.plan_view import PlanView
 from node_service.monitor.reference_optimum import ReferenceOptimum
 from node_service.result import Result, Step
+from node_service.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
 _CURVE_COLORS = ("#2563eb", "#0d9488")
@@ -33,6 +36,20 @@ def check_plot(path: Path) -> None:
 
 
 def save_plot(fleet: Fleet, result: Result, path: Path) -> None:
+    from node_service.monitor.plan_plot import plan_figure
+
+    if plan := PlanView.of(result):
+        lacking = f", made without {listed(result.excluded)}" * bool(result.excluded)
+        figure = plan_figure(f"{fleet.name}: a plan that costs {result.cost:.6g}{lacking}", plan)
+    else:
+        figure = _convergence_figure(fleet, result)
+    try:
+        figure.savefig(path)
+    except OSError as error:
+        raise BadInput(f"--plot {path}: cannot write it: {error.strerror}") from None
+
+
+def _convergence_figure(fleet: Fleet, result: Result) -> "Figure":
     """Draw `result.history`: the error with its zooms marked, and the level Δ below it."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
@@ -53,10 +70,7 @@ def save_plot(fleet: Fleet, result: Result, path: Path) -> None:
         axes.set_yscale("log" if axes.has_data() and level else "linear")
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-    try:
-        figure.savefig(path)
-    except OSError as error:
-        raise BadInput(f"--plot {path}: cannot write it: {error.strerror}") from None
+    return figure
 
 
 def error_curves(fleet: Fleet, result: Result) -> dict[str, Curve]:

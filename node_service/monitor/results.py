@@ -6,7 +6,7 @@ from typing import cast, get_args
 
 from node_service.monitor.text import printable
 from node_service.protocol.messages import Outcome, PreviousAnswer, Status
-from node_service.result import Result, Traffic, Verdict, total_token_bits
+from node_service.result import Figures, Result, Traffic, Verdict, total_token_bits
 from node_service.wording import listed
 
 _NO_X = (
@@ -87,7 +87,18 @@ def _result(outcome: Outcome, names: Sequence[str], x: list[float], steps: int) 
         warnings=[printable(warning) for warning in outcome.warnings],
         fit={printable(name): value for name, value in fit.items()} if isinstance(fit, dict) else None,
         std_errors=errors if isinstance(errors, list) and len(errors) == len(x) else None,
+        **_of_a_schedule(outcome, len(x)),
     )
+
+
+def _of_a_schedule(outcome: Outcome, periods: int) -> Figures:
+    """Those figures that have the right form."""
+    figures = outcome.figures
+    lists = {
+        key: own for key in ("draw", "limit", "export_limit") if isinstance(own := figures.get(key), list)
+    }
+    numbers = {key: own for key in ("cost", "gap") if isinstance(own := figures.get(key), float)}
+    return {**numbers, **{key: own for key, own in lists.items() if len(own) == periods and None not in own}}
 
 
 def _total(readings: Iterable[tuple[int, int, int]]) -> Traffic:

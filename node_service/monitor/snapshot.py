@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from node_service.intervals import Interval
+from node_service.monitor.plan_view import PlanView
 from node_service.result import Result, Traffic
 
 NodeState = Literal[
@@ -89,6 +90,7 @@ class AnswerView:
     """No later run has begun."""
     is_stale: bool
     """A later fit has failed, or is overdue."""
+    plan: PlanView | None = None
 
 
 @dataclass(frozen=True)

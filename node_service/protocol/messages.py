@@ -131,8 +131,8 @@ class Status(Message):
     """The rows that were not taken for that."""
     outcome: Outcome | None = None
     seconds: float | None = None
-    extra: dict[str, float] = Field(default_factory=dict)
-    """What the model reports for this node alone, such as `output`."""
+    extra: dict[str, float | list[float]] = Field(default_factory=dict)
+    """What the model reports for this node alone, such as `output` or `draw`."""
 
     # All nodes take the same steps, so only the coordinator reports these.
     names: list[str] | None = None

@@ -119,7 +119,9 @@ class Reporter:
         }
         fields |= {"seconds": round(result.seconds, 3), "withdrawn": has_withdrawn, "rival": rival}
         if answer and result.x:
-            fields["extra"] = {key: value for key, value in answer.extra.items() if isinstance(value, float)}
+            fields["extra"] = {
+                key: value for key, value in answer.extra.items() if isinstance(value, float | list)
+            }
         if is_coordinator:
             fields["names"] = result.names or None
             fields["trace"] = self._computation.trace.whole() if self._fleet.telemetry else []

@@ -50,8 +50,9 @@ def least_message_bytes(nodes: Sequence[str]) -> int:
 
 def shortened_status(status: Status, room: int) -> bytes:
     """Its JSON, less whatever does not fit: first what only a chart needs, and then x."""
+    numbers = {key: value for key, value in status.extra.items() if not isinstance(value, list)}
     cuts: list[dict[str, object]] = [
-        {"trace": [], "previous": None},
+        {"trace": [], "previous": None, "extra": numbers},
         {"x": None, "names": None},
         {
             "outcome": _shortened(status.outcome),

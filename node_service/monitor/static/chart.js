@@ -3,7 +3,7 @@
 
 import { byId } from "./dom.js";
 
-const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 new ResizeObserver(() => byId("chart").data && Plotly.Plots.resize(byId("chart"))).observe(byId("chart"));
 

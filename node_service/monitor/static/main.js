@@ -4,6 +4,7 @@ import { drawChart } from "./chart.js";
 import { byId } from "./dom.js";
 import { Graph } from "./graph.js";
 import { showFleet, showOverview, showUnreachable } from "./overview.js";
+import { drawPlan, makeRoomForPlan } from "./schedule.js";
 import { showCoefficients, showNodes } from "./tables.js";
 
 const POLL_MS = 500;
@@ -29,6 +30,7 @@ function show(state) {
   showNodes(state);
   graph.show(state);
   drawChart(state);
+  drawPlan(state);
 }
 
 async function refresh() {
@@ -37,6 +39,7 @@ async function refresh() {
     if (shown === null) {
       const fleet = JSON.parse(await get("fleet.json"));
       showFleet(fleet);
+      makeRoomForPlan(fleet);
       graph = new Graph(byId("graph"), fleet);
     }
     latest = await get("state.json");
@@ -57,6 +60,6 @@ async function poll() {
 }
 
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-  if (shown !== null) drawChart(JSON.parse(shown));
+  if (shown !== null) for (const draw of [drawChart, drawPlan]) draw(JSON.parse(shown));
 });
 poll();

@@ -2,6 +2,7 @@
 
 import { byId, html, setText, update } from "./dom.js";
 import { ageOf, bytes, counted, scientific, whole } from "./format.js";
+import { planFigures } from "./schedule.js";
 
 const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "done"];
 
@@ -57,8 +58,10 @@ function figures(state) {
   const regroupings = state.history.filter((sample) => sample.regrouped).length;
   return [
     ["Step", whole(state.step), regroupings ? `regrouped ${counted(regroupings, "time")}` : "as last reported"],
-    errorFigure(state),
-    ["Quantization level Δ", scientific(state.delta || null), state.delta ? counted(state.zooms, "zoom") : "not reported"],
+    ...(planFigures(state) ?? [
+      errorFigure(state),
+      ["Quantization level Δ", scientific(state.delta || null), state.delta ? counted(state.zooms, "zoom") : "not reported"],
+    ]),
     ["Nodes", `${present} of ${state.nodes.length}`, missing ? `${missing} not taking part` : "all taking part"],
     ["Payload", bytes(state.traffic.payload_bytes), `in ${counted(state.traffic.messages, "message")}`],
   ];

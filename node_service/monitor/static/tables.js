@@ -51,6 +51,7 @@ export function showCoefficients(state) {
   const { names, x, unknowns, result } = answer ? { ...answer.result, ...answer } : state;
   const remarks = [
     x.length && !answer && (result ? "where it stopped, not an answer" : "so far, not yet the answer"),
+    answer?.plan && "the price of a kWh at the site",
     answer && state.is_standing && ageOf(answer),
     answer && x.length && accuracy(result),
     unknowns > x.length && `the first ${x.length} of ${whole(unknowns)}`,
