@@ -35,10 +35,11 @@ SEEDS ?= 0-9999
 test-faults: $(DEV)
 	$(BIN)/python -m tests.protocol.scenarios $(SEEDS) $(KIND)
 
-# SCHEDULES=17 replays one.
+# Against cvxpy, and then under faults. SCHEDULES=17 replays one seed.
 SCHEDULES ?= 0-199
 test-schedules: $(DEV)
 	$(BIN)/python -m tests.models.schedules $(SCHEDULES)
+	$(BIN)/python -m tests.protocol.planning $(SCHEDULES)
 
 REFITS ?= 1000
 soak: $(DEV)

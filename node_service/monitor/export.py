@@ -4,9 +4,9 @@ import csv
 import io
 
 from node_service.monitor.snapshot import Snapshot
+from node_service.wording import as_spreadsheet_text
 
 _COLUMNS = ("step", "delta", "zoom", "regrouped", "error", "error_bound", "gradient_norm")
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def history_csv(snapshot: Snapshot) -> str:
@@ -15,15 +15,10 @@ def history_csv(snapshot: Snapshot) -> str:
     names = snapshot.names if has_x else []
     text = io.StringIO()
     # Every name is quoted, so that it stays one cell in a spreadsheet that splits at semicolons.
-    csv.writer(text, quoting=csv.QUOTE_ALL).writerow([*_COLUMNS, *map(_inert, names)])
+    csv.writer(text, quoting=csv.QUOTE_ALL).writerow([*_COLUMNS, *map(as_spreadsheet_text, names)])
     for sample in snapshot.history:
         x = sample.x if sample.x and len(sample.x) == len(names) else [None] * len(names)
         events = (int(sample.zoom), int(sample.regrouped))
         measures = (sample.error, sample.bound, sample.gradient)
         csv.writer(text).writerow([sample.step, sample.delta, *events, *measures, *x])
     return text.getvalue()
-
-
-def _inert(name: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name

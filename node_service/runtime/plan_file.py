@@ -4,6 +4,7 @@ import csv
 import io
 
 from node_service.result import Result
+from node_service.wording import as_spreadsheet_text
 
 
 def plan_csv(result: Result, node: str) -> bytes | None:
@@ -11,11 +12,8 @@ def plan_csv(result: Result, node: str) -> bytes | None:
     if result.status != "converged" or (plan := result.nodes.get(node, {}).get("plan")) is None:
         return None
     text = io.StringIO()
-    rows = zip(map(_as_text, result.names), result.x, *plan.values(), strict=True)
-    csv.writer(text, lineterminator="\n").writerows([["time", "price", *map(_as_text, plan)], *rows])
+    rows = zip(map(as_spreadsheet_text, result.names), result.x, *plan.values(), strict=True)
+    # Quotes keep a name in one cell in a spreadsheet that splits at semicolons.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([["time", "price", *map(as_spreadsheet_text, plan)], *rows])
     return text.getvalue().encode()
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run it as a formula."""
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name

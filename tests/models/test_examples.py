@@ -29,6 +29,14 @@ def test_dispatch():
     assert sum(outputs) == pytest.approx(demands.sum(), rel=1e-5)
 
 
+def test_car_park(capsys, tmp_path):
+    folder = ROOT / "examples/car-park"
+    runpy.run_path(folder / "generate.py")["write_day"](tmp_path)
+    assert all(path.read_text() == (folder / path.name).read_text() for path in tmp_path.iterdir())
+    runpy.run_path(folder / "compare.py", run_name="__main__")
+    assert capsys.readouterr().out in (ROOT / "docs/schedules.md").read_text("utf-8")
+
+
 def test_huber():
     result = result_of("huber")
     costs = list(map(runpy.run_path(ROOT / "examples/huber/huber.py")["make_cost"], result.nodes))
