@@ -15,6 +15,7 @@ from benchmarks.parts import (
     many_unknowns,
     message_rate,
     reading,
+    schedule,
     side_by_side,
     start_up,
 )
@@ -33,6 +34,7 @@ _PARTS: dict[str, Callable[[], str]] = {
     "cluster": cluster.measure,
     "unknowns": many_unknowns.measure,
     "reading": reading.measure,
+    "schedule": schedule.measure,
 }
 
 

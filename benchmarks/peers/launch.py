@@ -1,6 +1,7 @@
 """Run a peer for as many rounds as its tuning says, with a process per node."""
 
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -72,15 +73,18 @@ def disropt(workload: Workload, tuning: Tuning) -> Trial:
         for rank, share in enumerate(workload.shares):
             share.save(folder / f"{rank}.npz")
         np.save(folder / "weights.npy", mixing_weights(workload))
-        agent = probed(
-            "benchmarks.peers.disropt_agent", folder, tuning.rounds, tuning.step, python=_DISROPT_PYTHON
-        )
-        mpirun = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", workload.nodes]
         bytes_before, launched_at = wire_bytes(), time.monotonic()
-        with Process([*mpirun, "--output-filename", f"{folder}/out:nocopy", *agent], **_OPEN_MPI) as job:
-            job.report()
-        nodes = [merged(output.read_text()) for output in folder.glob("out/*/rank.*/stdout")]
+        nodes = under_mpi(workload.nodes, folder, "disropt_agent", tuning.rounds, tuning.step)
     return _trial(workload, tuning.rounds, nodes, wire_bytes() - bytes_before, launched_at)
+
+
+def under_mpi(ranks: int, folder: Path, module: str, *arguments: object) -> list[Report]:
+    """Each rank's report, from a module of this package in DISROPT's environment."""
+    agent = probed(f"benchmarks.peers.{module}", folder, *arguments, python=_DISROPT_PYTHON)
+    mpirun = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", ranks]
+    with Process([*mpirun, "--output-filename", f"{folder}/out:nocopy", *agent], **_OPEN_MPI) as job:
+        job.report()
+    return [merged(output.read_text()) for output in folder.glob("out/*/rank.*/stdout")]
 
 
 def _trial(workload: Workload, rounds: int, nodes: list[Report], sent: int, launched_at: float) -> Trial:
