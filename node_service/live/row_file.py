@@ -50,14 +50,19 @@ def count_lines(path: Path, width: int) -> tuple[int, int, int]:
     """Those below the header that are rows, that are torn, and that are something else."""
     with path.open("rb") as file:
         file.readline()
-        widths = Counter(len(cells_of(line)) for line in file)
-    return widths.pop(width, 0), widths.pop(0, 0), widths.total()
+        kinds = Counter(_is_row(cells, width) if cells else None for cells in map(cells_of, file))
+    return kinds[True], kinds[None], kinds[False]
+
+
+def _is_row(cells: Sequence[str], width: int) -> bool:
+    """Not a line of totals or a remark. A row that was taken over may have no time."""
+    return len(cells) == width and (cells[0][:1].isdigit() or not cells[0])
 
 
 def own_rows(path: Path, width: int) -> Iterator[list[str]]:
     with path.open("rb") as file:
         file.readline()
-        yield from (cells for line in file if len(cells := cells_of(line)) == width)
+        yield from (cells for cells in map(cells_of, file) if _is_row(cells, width))
 
 
 def imported_rows(path: Path, columns: Columns, names: Sequence[str]) -> list[list[object]]:
@@ -74,7 +79,7 @@ def imported_rows(path: Path, columns: Columns, names: Sequence[str]) -> list[li
         values = series[name] if name in series else file.target.tolist()
         return ["" if math.isnan(value) else words[int(value)] if words else value for value in values]
 
-    times = file.texts.get(TIME_COLUMN, [""] * len(file.values))
+    times = [time * time[:1].isdigit() for time in file.texts.get(TIME_COLUMN, [""] * len(file.values))]
     return [*map(list, zip(times, *map(cells, names), strict=True))]
 
 

@@ -68,22 +68,20 @@ class RowStore:
         try:
             if not self.path.exists() or self._version != self._stat():
                 self._open()
-            if rows:
-                with self.path.open("ab") as file:
-                    file.write(b"".join(self._line_of(row) for row in rows))
-                self._rows, rows = self._rows + len(rows), []
+            batch, total = [[row.get(name, "") for name in self._header] for row in rows], self._rows + len(rows)
             # With a tenth to spare, the file is rewritten seldom, however small the batches are.
-            if self._rows > self._keep + self._keep // 10:
-                self._rewrite(row_file.own_rows(self.path, len(self._header)), self._rows)
+            if total > self._keep + self._keep // 10:
+                self._rewrite(chain(row_file.own_rows(self.path, len(self._header)), batch), total)
+            elif batch:
+                with self.path.open("ab") as file:
+                    file.write(b"".join(map(row_file.line_of, batch)))
+                self._rows = total
             self._version, self._has_warned = self._stat(), False
         except OSError as error:
             self._pending.extendleft(reversed(rows))
             if not self._has_warned:
                 self._has_warned = True
                 log.warning("warning: cannot write %s: %s", self.path, error.strerror)
-
-    def _line_of(self, row: Mapping[str, Cell]) -> bytes:
-        return row_file.line_of(row.get(name, "") for name in self._header)
 
     def _stat(self) -> tuple[int, ...]:
         status = self.path.stat()
@@ -110,6 +108,8 @@ class RowStore:
             log.warning(
                 "warning: left out %s of %s with no row, and kept it as %s", lines, self.path, original
             )
+        if torn:
+            log.info("left out %s of %s, as half written", counted(torn, "line"), self.path)
         if torn or foreign or self._header != stored:
             rows = (row + [""] * len(added) for row in row_file.own_rows(self.path, len(stored)))
             self._rewrite(rows, self._rows, original)
