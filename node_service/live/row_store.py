@@ -68,7 +68,10 @@ class RowStore:
         try:
             if not self.path.exists() or self._version != self._stat():
                 self._open()
-            batch, total = [[row.get(name, "") for name in self._header] for row in rows], self._rows + len(rows)
+            batch, total = (
+                [[row.get(name, "") for name in self._header] for row in rows],
+                self._rows + len(rows),
+            )
             # With a tenth to spare, the file is rewritten seldom, however small the batches are.
             if total > self._keep + self._keep // 10:
                 self._rewrite(chain(row_file.own_rows(self.path, len(self._header)), batch), total)

@@ -101,7 +101,7 @@ class NodeService:
         """Why there is no connection, as last logged."""
         self._awaited = ""
         self._live: LiveService | None = None
-        if fleet.outputs:
+        if fleet.outputs and (fleet.live or not fleet.private or os.environ.get("ZOOMQ_LIVE_BROKER")):
             from node_service.live import service  # most nodes have no use for it
 
             folder = Path(state_dir) if state_dir else None

@@ -4,17 +4,19 @@ import json
 import os
 import re
 import subprocess
+import sys
 import urllib.request
 
 import pytest
 
 from node_service import load, simulate
-from node_service.provision.mosquitto import access_list
-from tests.outsider import Listener, command, first_message, publish
+from node_service.provision.bundle import write_bundle
+from tests.outsider import Listener, first_message
+from tests.provision.bundles import running_broker, start_node
 from tests.readings.homes import Homes
 from tests.release import install_release
 from tests.standing import Site
-from tests.support import ROOT, Mosquitto, password_settings, wait_until, zoomq
+from tests.support import ROOT, Mosquitto, free_port, password_settings, wait_until, zoomq
 
 
 @pytest.fixture
@@ -108,29 +110,45 @@ def test_the_rest_answer_without_a_node_whose_sensor_is_silent(tmp_path, broker)
         homes.await_line()
 
 
-def test_the_generated_acl_allows_just_a_node_s_own_topics(tmp_path):
-    with Homes(tmp_path, "", live="home_assistant = true") as homes:
-        users, sites = {name: name for name in "abc"}, {name: f"{name}@site" for name in "abc"}
-        (tmp_path / "acl").write_bytes(access_list(load(homes.file), users, "monitor", sites))
-        logins = password_settings(tmp_path, **dict.fromkeys([*users, *sites.values()], "pw"))
-        with Mosquitto(tmp_path, f"{logins}\nacl_file {tmp_path}/acl") as broker:
-            homes.url, as_a = broker.url, ["-u", "a@site", "-P", "pw"]
-            for name, outdoor in zip("abc", (0, 5, 10), strict=True):
-                homes.login = ["-u", sites[name], "-P", "pw"]
-                homes.sensors_at = broker.url
-                homes.sense(**{name: outdoor})
-                homes.start(name, env=os.environ | {"ZOOMQ_USERNAME": name, "ZOOMQ_PASSWORD": "pw"})
-            publish(broker.url, "tele/b/SENSOR", {"ENERGY": {"Power": 1}}, "-r", *as_a)
-            assert float(first_message(broker.url, "homes/out/a/prediction", *as_a)) == pytest.approx(4)
-            everything = command("mosquitto_sub", broker.url, "-t", "#", "-F", "%t", "-W", "1", *as_a)
-            assert set(subprocess.run(everything, capture_output=True, text=True).stdout.split()) >= {
-                "homes/answer",
-                "homes/out/a/availability",
-                "homeassistant/sensor/a/homes_prediction/config",
-            }
-            with Listener(broker.url, "#", "-u", "a", "-P", "pw") as heard:
-                wait_until(lambda: "tele/a/SENSOR" in heard.topics, "its own reading")
-            assert "tele/b/SENSOR" not in heard.topics
+def test_a_bundle_s_broker_allows_just_each_site_s_own_topics(tmp_path):
+    port, bundle = free_port(), tmp_path / "bundle"
+    with Homes(tmp_path, f"mqtt://127.0.0.1:{port}", live="home_assistant = true") as homes:
+        write_bundle(load(homes.file), homes.url, bundle)
+        homes.enter_context(running_broker(bundle / "broker", port))
+        for name, outdoor in zip("cba", (10, 5, 0), strict=True):
+            password = (bundle / ".secrets" / f"{name}@site.password").read_text()
+            homes.login = as_site = ["-u", f"{name}@site", "-P", password]
+            homes.sense(**{name: outdoor})
+            start_node(homes, bundle / name, name)
+        homes.power("b", 1)  # with the login of a
+        assert float(first_message(homes.url, "homes/out/a/prediction", *as_site)) == pytest.approx(4)
+
+        def retained_for(*login):
+            with Listener(homes.url, "#", *login) as heard:
+                first_message(homes.url, "homes/out/a/prediction", *as_site)
+                return {topic for topic in heard.topics if not re.match("homes/(e|status)/", topic)}
+
+        outputs = {
+            "homes/answer",
+            "homes/out/a/availability",
+            "homeassistant/sensor/a/homes_prediction/config",
+        }
+        assert retained_for(*as_site) - {"homes/out/a/prediction"} == outputs
+        as_node = ["-u", "a", "-P", (bundle / "a" / "login" / "password").read_text()]
+        assert retained_for(*as_node) == {"tele/a/SENSOR", "zigbee2mqtt/a garden"}
+
+
+def test_a_schedule_leaves_each_node_s_plan(tmp_path, broker):
+    (tmp_path / "day.csv").write_text("price,limit\n0.3,11\n0.1,11\n")
+    (tmp_path / "cars.csv").write_text("name,kind,power,energy\nvan,ev,11,4\ncar,ev,11,5\n")
+    problem = (
+        'model = "schedule"\ndata = "cars.csv"\nseries = "day.csv"\nperiod_minutes = 60\nshortfall_price = 2'
+    )
+    (fleet := tmp_path / "fleet.toml").write_text(f"[network]\nnodes = 2\n[problem]\n{problem}")
+    assert zoomq("run", fleet, "--broker", broker.url, "--workers", 1).returncode == 0
+    assert json.loads(first_message(broker.url, "fleet/out/n02/plan"))["car"] == pytest.approx(
+        [0, 5], abs=1e-3
+    )
 
 
 def test_a_dispatch_that_runs_once_leaves_each_output(broker):
@@ -169,3 +187,17 @@ def test_check_shows_each_column_s_topic_payload_and_value(tmp_path, broker):
         checked = zoomq("check", homes.file, "--name", "c", "--broker", broker.url)
     assert checked.returncode == 0 and "set ZOOMQ_LIVE_BROKER" in checked.stderr
     assert re.search(r'power: shellyplus1pm/events/rpc says .*"apower": 3500.* → 3.5\n', checked.stdout)
+
+
+def test_the_example_comes_up_and_finds_its_line():
+    demo, any_port = [sys.executable, ROOT / "examples/homes/demo.py"], os.environ | {"ZOOMQ_WEB_PORT": "0"}
+    with subprocess.Popen(demo, stdout=subprocess.PIPE, text=True, env=any_port) as process:
+        try:
+            assert "generated" in process.stdout.readline()
+            port = next(found[1] for line in process.stdout if (found := re.search(r"-p (\d+)", line)))
+            line = pytest.approx({"outdoor": -0.2, "intercept": 4}, rel=0.1)
+            url = f"mqtt://127.0.0.1:{port}"
+            wait_until(lambda: json.loads(first_message(url, "homes/answer"))["x"] == line, "the line")
+        finally:
+            process.terminate()
+        assert process.wait() == 0

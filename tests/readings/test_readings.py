@@ -1,11 +1,13 @@
 """From a payload to a row, and the faults of a [live] section."""
 
 import json
+import math
 
 import pytest
 
-from node_service import BadInput, simulate
+from node_service import BadInput, Result, simulate
 from node_service.live.discovery import announcements
+from node_service.live.outputs import Forecast
 from node_service.live.payloads import Decoder, Missing
 from node_service.live.sampler import Sampler
 from node_service.live.service import LiveService
@@ -100,3 +102,14 @@ def test_names_with_dots_give_distinct_topics_that_home_assistant_takes():
     (dotted,), (plain,) = announcements(fleet, "a.b"), announcements(fleet, "a_b")
     assert "." not in dotted.topic and dotted.topic != plain.topic
     assert json.loads(dotted.payload)["state_topic"] == "homes/out/a.b/prediction"
+
+
+def test_a_category_and_two_classes_give_a_probability():
+    fleet = fleet_of(problem='model = "logistic"\ncategories = { outdoor = ["mild", "cold"] }')
+    model = {"name": "logistic", "target": "power", "features": ["outdoor"], "intercept": True}
+    model |= {"categories": fleet.problem.levels, "classes": ["0", "1"]}
+    sampler = Sampler.of(fleet, "a")
+    forecast = Forecast(fleet, "a", Result("converged", x=[3.0, -1.0], model=model), sampler)
+    assert forecast.message(0) is None
+    sampler.hear("zigbee2mqtt/a garden", b'{"temperature":"Cold"}', False, now=0)
+    assert float(forecast.message(1).payload) == pytest.approx(1 / (1 + math.exp(-2)))
