@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from node_service.cli.conclusion import conclusion
 from node_service.cli.plan_summary import plan_lines
+from node_service.conclusion import conclusion
 from node_service.intervals import Interval
 from node_service.result import Result, Traffic
 from node_service.wording import counted, rounded_up

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 
+from node_service.conclusion import conclusion
 from node_service.errors import BadMessage
 from node_service.fleet.config import Fleet
 from node_service.monitor import diagnosis
@@ -118,6 +119,7 @@ class Aggregator:
             nodes=nodes,
             step=run.step,
             error=self._optimum.error(run.x) if self._optimum else None,
+            distance=self._optimum.distance(run.x) if self._optimum else None,
             bound=run.result.error_bound if run.result else run.bound,
             gradient=latest.gradient if latest else None,
             delta=latest.delta if latest else None,
@@ -131,6 +133,7 @@ class Aggregator:
             is_private=self.fleet.private,
             is_standing=self._is_standing,
             answer=answer,
+            conclusion=list(conclusion(answer.result, self.fleet.problem.target)) if answer else [],
             runs=self._runs,
             malformed=self._malformed,
         )

@@ -121,6 +121,7 @@ def _describe(node: str, roster: Roster, run: Run, reference: ReferenceOptimum |
         view,
         step=run.step if is_member else status.step,
         error=reference.term(node, status.x or run.x) if reference and holds_x else None,
+        distance=reference.distance(status.x or run.x) if reference and holds_x else None,
         bound=status.outcome.error_bound if status.outcome else run.bound if holds_x else None,
         sent=Traffic(*status.sent),
         dropped=status.dropped,

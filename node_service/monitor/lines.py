@@ -68,9 +68,11 @@ def privacy_of(snapshot: Snapshot) -> str:
 
 def progress_line(snapshot: Snapshot) -> str:
     measures = {
-        "e[k]": snapshot.error,
-        "error bound": snapshot.bound,
-        "gradient norm": snapshot.gradient,
+        "normalized e[k]": snapshot.error,
+        "distance": snapshot.distance,
+        # Where the distance is known, these would only lengthen the line.
+        "error bound": snapshot.bound if snapshot.distance is None else None,
+        "gradient norm": snapshot.gradient if snapshot.distance is None else None,
         "Δ": snapshot.delta,
     }
     known = [f"{label} {value:.2e}" for label, value in measures.items() if value is not None]

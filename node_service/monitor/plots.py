@@ -78,7 +78,7 @@ def error_curves(fleet: Fleet, result: Result) -> dict[str, Curve]:
     history = result.history or []
     reference = ReferenceOptimum.of(fleet, result.excluded)
     if reference and (errors := _curve(history, [reference.error(step.x) for step in history])):
-        return {"error e[k]": errors}
+        return {"normalized e[k]": errors}
     bound_label = "bound on ‖x − x*‖" if result.certified else "estimate of ‖x − x*‖"
     curves = {
         bound_label: _curve(history, [step.error_bound for step in history]),

@@ -36,6 +36,9 @@ class ReferenceOptimum:
         """e[k] when every node holds `x`, as they do after each step."""
         return self._scaled_distance(x, self._fleet_scale)
 
+    def distance(self, x: Vector | None) -> float | None:
+        return self._scaled_distance(x, 1.0)
+
     def term(self, node: str, x: Vector | None) -> float | None:
         """One node's share: its distance from x* as a fraction of the distance at which it started."""
         return self._scaled_distance(x, self._scales[node]) if node in self._scales else None

@@ -54,7 +54,9 @@ class NodeView:
     waiting_for: tuple[str, ...] = ()
     step: int = 0
     error: float | None = None
-    """Its term of e[k]."""
+    """Its term of e[k], which depends on where it started."""
+    distance: float | None = None
+    """‖x − x*‖ for the x that it holds, where the optimum is known."""
     bound: float | None = None
     sent: Traffic = field(default_factory=Traffic)
     dropped: int = 0
@@ -102,6 +104,9 @@ class Snapshot:
     nodes: list[NodeView]
     step: int
     error: float | None
+    """The paper's e[k]: a ratio of distances, over all nodes."""
+    distance: float | None
+    """‖x − x*‖, where the optimum is known. `bound` is what the fleet itself knows of it."""
     bound: float | None
     gradient: float | None
     delta: float | None
@@ -119,6 +124,8 @@ class Snapshot:
     is_standing: bool
     answer: AnswerView | None
     """A standing fleet's stays until the next, whatever becomes of the runs between them."""
+    conclusion: list[str]
+    """What `answer` predicts and how well, or what ended its run."""
     runs: int
     """How many ends of runs this monitor has seen."""
     malformed: int

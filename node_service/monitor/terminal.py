@@ -67,7 +67,11 @@ def _answer(answer: AnswerView) -> Text:
 
 def _sparkline(snapshot: Snapshot, width: int) -> Text:
     """The best measure of error that there is, on a log scale, with the zooms in another color."""
-    for measure, label in (("error", "e[k]"), ("bound", "error bound"), ("gradient", "gradient norm")):
+    for measure, label in (
+        ("error", "normalized e[k]"),
+        ("bound", "error bound"),
+        ("gradient", "gradient norm"),
+    ):
         if samples := [sample for sample in snapshot.history if (getattr(sample, measure) or 0) > 0]:
             line = Text(f"{label} ", "dim")
             break
@@ -85,11 +89,11 @@ def _sparkline(snapshot: Snapshot, width: int) -> Text:
 
 def _table(nodes: list[NodeView]) -> Table:
     table = Table("node", "state", box=None, header_style="dim", pad_edge=False)
-    measured = any(node.error is not None for node in nodes)
-    for heading in ("step", "error" if measured else "bound", "messages", "bytes"):
+    measured = any(node.distance is not None for node in nodes)
+    for heading in ("step", "distance" if measured else "error bound", "messages", "bytes"):
         table.add_column(heading, justify="right")
     for node in nodes:
-        error = node.error if measured else node.bound
+        error = node.distance if measured else node.bound
         state = Text(f"{node.state} {node.note}" if node.waiting_for else node.state, _STYLES[node.state])
         figures = (f"{node.step:,}", "" if error is None else f"{error:.2e}")
         table.add_row(node.name, state, *figures, f"{node.sent.messages:,}", f"{node.sent.payload_bytes:,}")

@@ -95,6 +95,24 @@ async def test_200_nodes_fit_a_phone_and_text_from_the_network_stays_text(page, 
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+async def test_the_answer_is_first_and_a_distance_cannot_be_taken_for_the_papers_ratio(page, monkeypatch):
+    stage = Stage().settle()
+    outcome = Outcome(status="converged", error_bound=0.5004, certified=True, ended_by="vote")
+    stage.fit(1, x=[4.5], outcome=outcome)
+    monkeypatch.setattr("node_service.monitor.web.monotonic", lambda: stage.now)
+
+    async with serving(stage.monitor, "127.0.0.1", 0) as url:
+        await page.goto(url)
+        await expect(page.locator(".card").first).to_contain_text(
+            "The paper's vote ended the run. The answer is proven to be within 0.51 of the optimum."
+        )
+        await expect(page.locator("#figures dt")).to_contain_text(["Distance", "Normalized e[k]"])
+        await expect(page.locator("#figures dd:first-of-type")).to_contain_text(["0.5", "0.306"])
+        await expect(page.locator("#nodes td:nth-child(4)")).to_have_text(["0.5"] * 3)
+        rounded = "import('./static/format.js').then(its => [0.5004, 0.5, 9.91e-5].map(its.roundedUp))"
+        assert await page.evaluate(rounded) == ["0.51", "0.5", "1e−4"]
+
+
 async def test_a_standing_fleets_answer_stays_on_the_page_with_its_age_and_each_trouble(page, monkeypatch):
     stage = Stage(standing_fleet())
     stage.finish(x=[4.5], extra={"output": 7.0})

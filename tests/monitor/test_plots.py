@@ -14,8 +14,8 @@ RESULT = Result("converged", steps=3, certified=True, history=HISTORY)
 
 def test_a_quadratic_fleet_gets_the_papers_error():
     curves = error_curves(make_fleet(), RESULT)
-    assert list(curves) == ["error e[k]"]
-    assert curves["error e[k]"][2] == pytest.approx((1 / 16 + 1 / 4 + 1 / 16) ** 0.5)
+    assert list(curves) == ["normalized e[k]"]
+    assert curves["normalized e[k]"][2] == pytest.approx((1 / 16 + 1 / 4 + 1 / 16) ** 0.5)
 
 
 def test_other_fleets_get_the_bound_and_the_gradient_under_their_own_names():

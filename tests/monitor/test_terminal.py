@@ -23,9 +23,9 @@ def test_plain_lines_tell_each_change_once_and_progress_sparingly(running):
     show(running.snapshot, now=1.1)
     show(running.snapshot, now=9.0)
     assert [line.partition(". ")[0] for line in lines] == [
-        "step 2  e[k] 6.12e-01  Δ 1.00e-01  0 zooms",
+        "step 2  normalized e[k] 6.12e-01  distance 1.00e+00  Δ 1.00e-01  0 zooms",
         "Running.",
-        "step 3  e[k] 3.06e-01  Δ 1.00e-02  1 zoom",
+        "step 3  normalized e[k] 3.06e-01  distance 5.00e-01  Δ 1.00e-02  1 zoom",
         "Held up by c (offline)",
         "c is offline: disconnected",
     ]
@@ -37,6 +37,11 @@ def test_the_panel_says_who_waits_for_whom_and_reads_no_markup(running):
     text = screen(running)
     for part in ("Held up by c (offline)", "waiting for c", "e[k] █▁", "[bold]as sent", "4 messages"):
         assert part in text
+
+
+def test_nodes_that_hold_one_x_show_one_distance(running):
+    rows = [line.split() for line in screen(running).splitlines()[-4:]]
+    assert [row[3] for row in rows] == ["distance", *["1.00e+00"] * 3]
 
 
 def test_the_panel_keeps_a_standing_fleets_answer_and_gives_the_remedy(resting):

@@ -23,7 +23,7 @@ def whole_log(project):
     """Once the monitor has ended its own with the address of the dashboard."""
     ending = f"The dashboard is at http://127.0.0.1:{project.port}/"
     project.wait_for(lambda _: ending in project("logs", "monitor").partition("Converged")[2], "the answer")
-    return project("logs")
+    return project("logs", "--no-color")
 
 
 def assert_healthy_and_confined(project):

@@ -7,9 +7,11 @@ export const color = (name) => getComputedStyle(document.documentElement).getPro
 
 new ResizeObserver(() => byId("chart").data && Plotly.Plots.resize(byId("chart"))).observe(byId("chart"));
 
-export function drawChart({ history }) {
-  byId("no-steps").hidden = history.length > 0;
-  if (!history.length) return Plotly.purge(byId("chart"));
+export function drawChart({ history, step, summary }) {
+  const tookOneStep = step === 1 && summary.phase === "converged";
+  byId("one-step").hidden = !tookOneStep;
+  byId("no-steps").hidden = history.length > 0 || tookOneStep;
+  if (!history.length || tookOneStep) return Plotly.purge(byId("chart"));
 
   const curves = errorCurves(history);
   const traces = [
@@ -33,7 +35,7 @@ export function drawChart({ history }) {
 /** e[k] where the optimum is known; else what the solver can tell of its own error. */
 function errorCurves(history) {
   const curve = (key, name, hue) => ({ key, name, hue, samples: history.filter((sample) => sample[key] > 0) });
-  const exact = curve("error", "error e[k]", "blue");
+  const exact = curve("error", "normalized e[k]", "blue");
   const inferred = [curve("bound", "error bound", "blue"), curve("gradient", "gradient norm", "teal")];
   return exact.samples.length ? [exact] : inferred.filter(({ samples }) => samples.length);
 }
@@ -92,7 +94,7 @@ function layout(history, curves) {
     xaxis: { ...axis, anchor: "y2", title: { text: "step k", standoff: 6 }, dtick: steps < 8 ? 1 : undefined },
     yaxis: {
       ...logAxis, ...decades(errors, 7),
-      domain: errorDomain, visible: curves.length > 0, title: { text: "error", standoff: 6 },
+      domain: errorDomain, visible: curves.length > 0, title: { text: curves.length === 1 ? curves[0].name : "", standoff: 6 },
     },
     yaxis2: {
       ...logAxis, ...decades(levels, curves.length ? 3 : 7),

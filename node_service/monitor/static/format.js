@@ -14,6 +14,14 @@ export function scientific(number) {
   return isPlain ? String(rounded) : rounded.toExponential().replace("e+", "e").replace("e-", "e−");
 }
 
+/** To two digits, as the command prints it. A bound that is rounded down would claim more than is known. */
+export function roundedUp(bound) {
+  if (bound === null) return UNKNOWN;
+  const [digits, power] = bound.toExponential(1).split("e");
+  const nearest = Number(`${digits}e${power}`);
+  return scientific(nearest < bound ? Number(`${(Number(digits) + 0.1).toFixed(1)}e${power}`) : nearest);
+}
+
 export const precise = (number, digits = 7) => number.toPrecision(digits).replace(/^-/, "−");
 
 export function bytes(number) {

@@ -1,10 +1,11 @@
 // The top of the page: the fleet's name, how it is doing, and its key figures.
 
 import { byId, html, setText, update } from "./dom.js";
-import { ageOf, bytes, counted, scientific, whole } from "./format.js";
+import { ageOf, bytes, counted, roundedUp, scientific, whole } from "./format.js";
 import { planFigures } from "./schedule.js";
 
 const TAKING_PART = ["ready", "running", "computing", "waiting", "answered", "done"];
+const NORM = "‖x − x*‖".replaceAll(" ", "\u00a0"); // never broken across lines
 
 export function showFleet(fleet) {
   setText("fleet-name", fleet.name);
@@ -57,21 +58,28 @@ function figures(state) {
   const missing = state.nodes.length - present;
   const regroupings = state.history.filter((sample) => sample.regrouped).length;
   return [
+    ...(planFigures(state) ?? accuracyFigures(state)),
     ["Step", whole(state.step), regroupings ? `regrouped ${counted(regroupings, "time")}` : "as last reported"],
-    ...(planFigures(state) ?? [
-      errorFigure(state),
-      ["Quantization level Δ", scientific(state.delta || null), state.delta ? counted(state.zooms, "zoom") : "not reported"],
-    ]),
     ["Nodes", `${present} of ${state.nodes.length}`, missing ? `${missing} not taking part` : "all taking part"],
     ["Payload", bytes(state.traffic.payload_bytes), `in ${counted(state.traffic.messages, "message")}`],
   ];
 }
 
-function errorFigure({ error, bound, gradient, result }) {
-  if (error !== null) return ["Error e[k]", scientific(error), "against the known optimum"];
-  if (bound === null && gradient !== null) return ["Gradient norm", scientific(gradient), "no error bound yet"];
+function accuracyFigures(state) {
+  return [
+    distanceFigure(state),
+    ...(state.error === null ? [] : [["Normalized e[k]", scientific(state.error), "the paper's ratio; not a distance"]]),
+    ["Quantization level Δ", scientific(state.delta || null), state.delta ? counted(state.zooms, "zoom") : "not reported"],
+  ];
+}
+
+function distanceFigure({ distance, bound, gradient, result, answer }) {
+  // Beside a standing fleet's last answer, this must not pass for that answer's accuracy.
+  const whose = answer && !answer.is_current ? " of the refit" : "";
+  if (distance !== null) return [`Distance${whose}`, scientific(distance), `${NORM}, to the known optimum`];
+  if (bound === null && gradient !== null) return ["Gradient norm", scientific(gradient), `no error bound${result ? "" : " yet"}`];
   const standing = result?.certified ? "proven" : result ? "an estimate" : "provisional";
-  return ["Error bound", scientific(bound), `on ‖x − x*‖${bound === null ? "" : `, ${standing}`}`];
+  return [`Error bound${whose}`, roundedUp(bound), `on the distance ${NORM}${bound === null ? "" : `, ${standing}`}`];
 }
 
 function card([label, value, remark]) {

@@ -2,7 +2,7 @@
 
 import { color } from "./chart.js";
 import { byId, setText } from "./dom.js";
-import { precise, scientific } from "./format.js";
+import { precise, roundedUp, scientific } from "./format.js";
 
 const HUES = ["#4e79a7", "#f28e2b", "#59a14f", "#b07aa1", "#76b7b2", "#edc948", "#ff9da7", "#9c755f", "#a0cbe8", "#8cd17d"];
 const LONGEST_LABEL = 16;
@@ -15,10 +15,13 @@ new ResizeObserver(() => chart.data && Plotly.Plots.resize(chart)).observe(chart
 /** Plotly reads markup in its labels. */
 const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-/** The plan takes the place of the convergence chart, which has nothing to show of this method. */
+/** The plan is the answer, so it comes first. The prices replace the convergence chart, which has nothing to show. */
 export function makeRoomForPlan({ model }) {
   byId("plan").hidden = model !== "schedule";
   byId("convergence").hidden = model === "schedule";
+  const [first, later] = model === "schedule" ? ["plan", "coefficients"] : ["coefficients", "plan"];
+  byId("figures").before(byId(first));
+  byId("figures").after(byId(later));
 }
 
 /** Two cards for the top of the page, or null for other models. */
@@ -27,7 +30,7 @@ export function planFigures({ answer }) {
   if (!answer?.plan) return [["Cost", scientific(null), "no plan yet"], ["Peak", scientific(null), "no plan yet"]];
   const { cost, gap } = answer.result;
   return [
-    ["Cost", cost === null ? scientific(null) : precise(cost, 6), `within ${scientific(gap)} of the least`],
+    ["Cost", cost === null ? scientific(null) : precise(cost, 6), `within ${roundedUp(gap)} of the least`],
     ["Peak", `${scientific(Number(Math.max(...answer.plan.draw).toFixed(5)))} kW`, "of the whole site"],
   ];
 }

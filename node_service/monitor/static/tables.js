@@ -1,15 +1,18 @@
 // The table of nodes and the table of coefficients.
 
 import { byId, html, setText, update } from "./dom.js";
-import { ageOf, bytes, precise, scientific, whole } from "./format.js";
+import { ageOf, bytes, precise, roundedUp, scientific, whole } from "./format.js";
 import { intervalCells, showRegression } from "./regression.js";
 
 const TROUBLE = ["failed", "mismatched", "offline", "stopped", "evicted", "withdrawn"];
+const MOST_OUTPUTS = 12;
 
-export function showNodes({ nodes, summary, error, answer }) {
+export function showNodes({ nodes, summary, distance, answer }) {
   const columns = [
     ["Step", (node) => whole(node.step)],
-    error === null ? ["Bound", (node) => scientific(node.bound)] : ["Error", (node) => scientific(node.error)],
+    distance === null
+      ? ["Error bound", (node) => roundedUp(node.bound)]
+      : ["Distance from the optimum", (node) => scientific(node.distance)],
     ["Messages", (node) => whole(node.sent.messages)],
     ["Payload", (node) => bytes(node.sent.payload_bytes)],
   ];
@@ -42,7 +45,26 @@ function nodeRow(node, columns) {
 
 function accuracy({ error_bound, certified }) {
   if (error_bound === null) return "";
-  return `${certified ? "proven" : "estimated"} to lie within ${scientific(error_bound)} of the optimum`;
+  return `${certified ? "proven" : "estimated"} to lie within ${roundedUp(error_bound)} of the optimum`;
+}
+
+function titleOf({ answer, result }) {
+  if (!answer) return result ? "No answer" : "No answer yet";
+  if (answer.plan) return "Prices";
+  return answer.is_current ? "Answer" : "Last answer";
+}
+
+function showMeaning({ conclusion, answer }) {
+  const note = answer?.result.status === "converged" && !answer.plan && answer.result.message;
+  const outputs = Object.entries(answer?.outputs ?? {}).map(([node, output]) => `${node} ${precise(output, 5)}`);
+  const parts = [
+    ...conclusion,
+    note && `Note: ${note}.`,
+    // More of them are left to the table of nodes.
+    outputs.length && outputs.length <= MOST_OUTPUTS && `Outputs: ${outputs.join(", ")}.`,
+  ].filter(Boolean);
+  setText("conclusion", parts.join(" "));
+  byId("conclusion").hidden = !parts.length;
 }
 
 export function showCoefficients(state) {
@@ -50,15 +72,18 @@ export function showCoefficients(state) {
   const { answer } = state;
   const { names, x, unknowns, result } = answer ? { ...answer.result, ...answer } : state;
   const remarks = [
-    x.length && !answer && (result ? "where it stopped, not an answer" : "so far, not yet the answer"),
-    answer?.plan && "the price of a kWh at the site",
+    x.length && !answer && (result ? "this is where x stopped" : "this is x so far"),
+    answer?.plan && "of a kWh at the site",
     answer && state.is_standing && ageOf(answer),
-    answer && x.length && accuracy(result),
+    answer && x.length && !result.ended_by && accuracy(result),
     unknowns > x.length && `the first ${x.length} of ${whole(unknowns)}`,
   ];
-  setText("x-title", answer ? (answer.is_current ? "Answer" : "Last answer") : "Coefficients");
+  setText("x-title", titleOf(state));
   setText("x-caption", remarks.filter(Boolean).join("; "));
-  const none = state.is_private ? "A private fleet publishes x only once it is the answer." : "None yet.";
+  showMeaning(state);
+  byId("coefficients").classList.toggle("single", Boolean(answer) && unknowns === 1 && !answer.intervals.length);
+  const awaited = state.is_private ? "A private fleet publishes x only once it is the answer." : "No node has reported an x.";
+  const none = result ? "The run ended without one." : awaited;
   setText("no-x", answer ? "Too long to reach the monitor. Each node has it in its result.json." : none);
   byId("no-x").hidden = x.length > 0;
 

@@ -1,4 +1,4 @@
-"""The sentences that a summary ends with: what the answer means, and how good it is."""
+"""The sentences that say what an answer means, and how good it is."""
 
 from collections.abc import Iterator, Mapping
 
