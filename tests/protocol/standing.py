@@ -186,9 +186,10 @@ def standing_fleet(seed):
             world.pause()
             mishaps.append(random.choice(MISHAPS)(world, name))
             kept_out += [name] * next(mishaps[-1])
-        # A cost fails only in a fit, so the fleet must first be able to begin one with that node.
-        seen_at_once = [name for name in kept_out if not world.failures_left.get(name)]
-        can_go_on = world.can_go_on_without(kept_out) and world.can_go_on_without(seen_at_once)
+        # A node may meet its bad cell or failing cost only after a fit that has gone without the other node.
+        unaware = {name for name in kept_out if world.failures_left.get(name) or name in world.unreadable}
+        stages = [set(kept_out), *(set(kept_out) - {name} for name in unaware)]
+        can_go_on = all(map(world.can_go_on_without, stages))
         if kept_out and can_go_on and random.random() < 0.7:
             world.await_answer(without=kept_out)
         for mishap in random.sample(mishaps, len(mishaps)):
