@@ -38,7 +38,12 @@ def _beside_disropt(folder: Path) -> str:
     peer = np.array([car["plan"] for car in sorted(cars, key=lambda car: car["rank"])])
     rows = [
         ("ZoomQ", agreements, messages, own),
-        (f"DISROPT, step {step:g} ÷ k^{decay:g}", _PEER_ROUNDS, sum(car["messages"] for car in cars), peer),
+        (
+            f"DISROPT, step {step:g}" + f" ÷ k^{decay:g}" * bool(decay),
+            _PEER_ROUNDS,
+            sum(car["messages"] for car in cars),
+            peer,
+        ),
     ]
     return table(
         ["10 cars, 48 periods", "agreements or rounds", "messages", "error of the cost", "overload, kW"],

@@ -1,7 +1,7 @@
 """What a schedule costs, and who goes short."""
 
 from node_service.result import Result
-from node_service.wording import rounded_up
+from node_service.wording import rounded_up, shown
 
 
 def plan_lines(result: Result) -> list[str]:
@@ -13,7 +13,7 @@ def plan_lines(result: Result) -> list[str]:
         f"Cost:        {result.cost:.7g}, at most {rounded_up(result.gap or 0.0)} above the least",
         f"Peak:        {round(peak, 5) + 0:.6g} kW",
         *(
-            f"Shortfall:   {car} of {node} goes without {kwh:.4g} kWh"
+            f"Shortfall:   {shown(car)} of {node} goes without {kwh:.4g} kWh"
             for node, own in result.nodes.items()
             for car, kwh in own.get("shortfall", {}).items()
             if kwh
