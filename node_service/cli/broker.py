@@ -9,10 +9,24 @@ from node_service.runtime.event_loop import allow_many_sockets, on_stop_signals,
 
 
 @click.command("broker")
-@click.option("--port", type=click.IntRange(1, 65535), default=1883, show_default=True)
-@click.option("--host", default=LOOPBACK, show_default=True, help="The address to listen on.")
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65535),
+    default=1883,
+    show_default=True,
+    metavar="PORT",
+    help="The port to listen on.",
+)
+@click.option("--host", default=LOOPBACK, show_default=True, metavar="HOST", help="The address to listen on.")
 def command(port: int, host: str) -> None:
-    """Run the embedded broker alone. It is for trials: it has no passwords and no TLS."""
+    """Run a small MQTT broker for trying things out.
+
+    This is the embedded broker. It has no passwords and no TLS, so do not use it in production.
+
+    \b
+    Example:
+      zoomq broker --port 1883
+    """
     allow_many_sockets()
     run_loop(_until_stopped(host, port))
 

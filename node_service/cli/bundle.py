@@ -11,20 +11,33 @@ from node_service.provision.options import include_option, require_option
 
 @click.command("bundle")
 @fleet_argument
-@click.option("--broker", required=True, metavar="URL", help="mqtts://HOST[:PORT], as the devices reach it.")
-@click.option("-o", "--output", required=True, type=click.Path(file_okay=False, path_type=Path))
+@click.option(
+    "--broker",
+    required=True,
+    metavar="URL",
+    help="The address at which the devices reach the broker: mqtts://HOST[:PORT].",
+)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Where to write the folders.",
+)
 @click.option(
     "--existing-broker",
     is_flag=True,
-    help="Use a broker that you already have. Logins come from ZOOMQ_USERNAME, ZOOMQ_PASSWORD_FILE, "
-    "ZOOMQ_CA_FILE, ZOOMQ_CERT_FILE, ZOOMQ_KEY_FILE and ZOOMQ_CLIENT_ID, in which {node} stands for each "
-    "name. --broker may then be ws:// or wss://, or a cluster's addresses with commas between them.",
+    help="Use a broker that you already have. Logins come from the environment variables ZOOMQ_USERNAME, "
+    "ZOOMQ_PASSWORD_FILE, ZOOMQ_CA_FILE, ZOOMQ_CERT_FILE, ZOOMQ_KEY_FILE and ZOOMQ_CLIENT_ID, in which "
+    "{node} stands for each node's name. --broker may then be ws:// or wss://, or a cluster's addresses "
+    "with commas between them.",
 )
 @click.option(
     "--dashboard",
     metavar="[HOST:]PORT",
-    help="Serve the dashboard there, with a generated password; 0.0.0.0:8080 opens it to the network. "
-    "Left out, only the monitor's own device can reach it.",
+    help="Serve the dashboard at this address, with a generated password; 0.0.0.0:8080 opens it to the "
+    "network. Without this option, only the monitor's own device can reach it.",
 )
 @include_option
 @require_option
@@ -37,10 +50,17 @@ def command(
     includes: tuple[str, ...],
     packages: tuple[str, ...],
 ) -> None:
-    """Write a folder for each device, the broker and the monitor.
+    """Write the folders that install a fleet on real devices.
 
-    Each has its own credentials and scripts to install and uninstall it. A private fleet's nodes get
-    identities too, except those that [keys] lists. Bundling again keeps credentials and identities.
+    FLEET is the fleet file. Each node gets a folder, and so do the broker and the monitor. Copy each folder
+    to its device, and there run `sudo sh install.sh`. The folder also holds its credentials and uninstall.sh.
+
+    In a private fleet, each node gets an identity (a signing key), unless [keys] already lists one for it.
+    Running the command again with the same folder keeps the credentials and identities.
+
+    \b
+    Example:
+      zoomq bundle fleet.toml --broker mqtts://192.168.1.10 -o site
     """
     # Imported late, since `zoomq --help` must work on a device, which lacks its dependencies.
     from node_service.provision.bundle import write_bundle

@@ -22,16 +22,25 @@ from node_service.wording import did_you_mean, listed
 
 @click.command("check")
 @fleet_argument
-@click.option("--name", metavar="NAME", help="Check as this node: only its data, and its topics.")
+@click.option("--name", metavar="NAME", help="Check only this node's data and topics, as on its own device.")
 @click.option(
     "--broker",
     metavar="[URL]",
     is_flag=False,
     flag_value="",
-    help="Try on a broker what a node does. With no URL, at the broker that a node would use.",
+    help="Also test that a node can log in, publish and subscribe at this broker. With no URL, test the "
+    "broker that a node would use.",
 )
 def command(fleet_file: Path, name: str | None, broker: str | None) -> None:
-    """Validate a fleet file and its data, and show how they were read."""
+    """Check a fleet file and its data, and show how they were read.
+
+    FLEET is the fleet file. No broker is contacted unless you give --broker.
+
+    \b
+    Examples:
+      zoomq check fleet.toml
+      zoomq check fleet.toml --name n01 --broker mqtt://localhost:1883
+    """
     fleet = load(fleet_file)
     nodes = fleet.graph.nodes
     if name is not None and name not in nodes:

@@ -18,12 +18,17 @@ fleet_argument = click.argument("fleet_file", metavar="FLEET", type=click.Path(p
 broker_option = click.option(
     "--broker",
     metavar="URL",
-    help="mqtt://HOST:PORT; or mqtts, ws or wss. Commas part the members of a cluster.",
+    help="The MQTT broker, as mqtt://HOST:PORT, or with mqtts://, ws:// or wss://. For a cluster, separate "
+    "the addresses with commas.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
-history_option = click.option("--history", is_flag=True, help="Add each step's x and level to the JSON.")
+history_option = click.option(
+    "--history", is_flag=True, help="With --json, add each step's x and quantization level Δ."
+)
 plot_option = click.option(
-    "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Save the convergence plot to FILE."
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Save a plot of the convergence, or of a schedule's plan, to FILE.",
 )
 
 

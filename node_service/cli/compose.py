@@ -12,20 +12,33 @@ from node_service.provision.options import include_option, require_option
 
 @click.command("compose")
 @fleet_argument
-@click.option("-o", "--output", required=True, type=click.Path(dir_okay=False, path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="The Compose file to write.",
+)
 @click.option(
     "--secure",
     is_flag=True,
-    help="TLS, a password per node, the graph as the broker's ACL, and a private fleet's identities.",
+    help="Use TLS, a password for each node, and an access list (ACL) that limits each node to the topics "
+    "that it needs. In a private fleet, also give each node an identity (a signing key).",
 )
 @include_option
 @require_option
 def command(
     fleet_file: Path, output: Path, secure: bool, includes: tuple[str, ...], packages: tuple[str, ...]
 ) -> None:
-    """Write a compose file: a container per node, a broker, the monitor.
+    """Write a Docker Compose file that runs the fleet in containers.
 
-    What must go with it, such as credentials, is written to a folder beside it: NAME.d for NAME.yml.
+    FLEET is the fleet file. Each node gets a container, and so do the broker and the monitor. The files that
+    they need, such as credentials, go in a folder beside the output: fleet.d for fleet.yml.
+
+    \b
+    Example:
+      zoomq compose fleet.toml -o fleet.yml
+      docker compose -f fleet.yml up
     """
     # Imported late, since `zoomq --help` must work on a device, which lacks its dependencies.
     from node_service.provision.compose import write_compose

@@ -19,11 +19,13 @@ _MOST_NOTES = 10  # `check` gives them all
     "-o",
     "--output",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Where to write.  [default: fleet.toml]",
+    help="The fleet file to write.  [default: fleet.toml]",
 )
 @click.option("--target", metavar="COLUMN", help="The column to predict.  [default: the last]")
 @click.option("--split-by", metavar="COLUMN", help="Make a node for each value of this column.")
-@click.option("--nodes", type=click.IntRange(1, MAX_NODES), help="How many nodes.  [default: 5]")
+@click.option(
+    "--nodes", type=click.IntRange(1, MAX_NODES), metavar="N", help="The number of nodes.  [default: 5]"
+)
 @click.option("--force", is_flag=True, help="Replace the fleet file if it exists.")
 def command(
     paths: tuple[Path, ...],
@@ -33,17 +35,23 @@ def command(
     nodes: int | None,
     force: bool,
 ) -> None:
-    """Write a commented fleet file that runs as it is.
+    """Write a fleet file to start from, with comments.
 
-    With no DATA it holds a small example. One table is dealt out to the nodes; several, or a folder of them,
-    make a node each. A name that ends in .toml is the file to write.
+    DATA is your tables, such as CSV or .xlsx files. The rows of a single table are divided among the nodes.
+    With several tables, or a folder of them, each table becomes a node. With no DATA, the file holds a small
+    example. An argument that ends in .toml names the file to write, as -o does.
+
+    \b
+    Examples:
+      zoomq init
+      zoomq init readings.csv --target power --split-by site
     """
     fleet_files = [path for path in paths if path.suffix.lower() == ".toml"] + ([output] if output else [])
     tables = sorted({table for path in paths if path not in fleet_files for table in _tables_at(path)})
     if len(fleet_files) > 1:
         raise click.UsageError("name one fleet file to write")
     if (target or split_by) and not tables:
-        raise click.UsageError("--target and --split-by need DATA")
+        raise click.UsageError("--target and --split-by need a table; name one, as in `zoomq init DATA.csv`")
     if (len(tables) > 1) + bool(split_by) + bool(nodes) > 1:
         raise click.UsageError(
             "several tables, --split-by and --nodes each decide the nodes; use one of them"
@@ -60,7 +68,7 @@ def command(
         except BadInput as error:
             # The remedy is often a key, so the user needs a file to put it in.
             _write(draft, file)
-            raise BadInput(f"{error}\nWrote {file}, which will run once that is mended.") from None
+            raise BadInput(f"{error}\nWrote {file}, which will run once that is corrected.") from None
     _write(draft, file)
     for note in draft.notes[:_MOST_NOTES]:
         click.echo(f"warning: {note}", err=True)

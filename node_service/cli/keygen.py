@@ -18,9 +18,15 @@ from node_service.errors import BadInput
     help="Where to write the private identity. An existing file is never replaced.",
 )
 def command(output: Path) -> None:
-    """Make an identity for one node of a private fleet.
+    """Make an identity (a signing key) for a node of a private fleet.
 
-    The last line of the output is its public half, which goes under [keys] in the fleet file.
+    The private key goes to FILE, which stays on that node's device. The last line printed is the public
+    half, which goes under [keys] in the fleet file. `zoomq bundle` makes identities by itself, so you need
+    this only if a site wants to make its own.
+
+    \b
+    Example:
+      zoomq keygen -o identity.pem
     """
     # Imported late, since `zoomq --help` must work on a device that lacks `cryptography`.
     from node_service.runtime.identity import new_identity, parse_identity, public_half

@@ -49,9 +49,20 @@ class _StandardError(logging.Handler):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="zoomq")
 def zoomq() -> None:
-    """Many devices find the x that minimizes the sum of their private costs, over MQTT.
+    """Many devices fit one model or make one plan together, over MQTT, without pooling their data.
 
-    Exit status: 0 converged, 2 bad input, 3 no answer.
+    Each device is a node. Together they are a fleet, which one TOML file describes: the fleet file. The nodes
+    find the x that minimizes the sum of their costs, such as the coefficients of a regression.
+
+    \b
+    To begin, with a table of your own or with none:
+      zoomq init [DATA.csv]     writes fleet.toml
+      zoomq check fleet.toml    shows how the data is read
+      zoomq run fleet.toml      runs all the nodes here, and prints the answer
+
+    `zoomq COMMAND --help` explains a command and gives an example.
+
+    Exit status: 0 for success, 2 for bad input, 3 for a run that found no answer.
     """
 
 

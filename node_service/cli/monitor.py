@@ -37,17 +37,34 @@ _STOPPED = Result("stopped", message="the monitor was stopped before the fleet h
 @click.command("monitor")
 @fleet_argument
 @broker_option
-@click.option("--web", metavar="[HOST:]PORT", help="Serve the dashboard and stay up. HOST is 127.0.0.1.")
-@click.option("--next", "wait_for_next", is_flag=True, help="Pass over a run that has ended already.")
-@click.option("--reference", metavar="X", help="The optimum, for e[k]: numbers like 1.5,-2 or a JSON file.")
+@click.option(
+    "--web",
+    metavar="[HOST:]PORT",
+    help="Serve the dashboard at this address, and keep running. HOST is 127.0.0.1 if left out.",
+)
+@click.option(
+    "--next",
+    "wait_for_next",
+    is_flag=True,
+    help="Ignore a run that has already ended, and wait for the next.",
+)
+@click.option(
+    "--reference",
+    metavar="X",
+    help="The true optimum, if you know it, as numbers like 1.5,-2 or a JSON file. The monitor then shows "
+    "e[k], the paper's normalized error at step k.",
+)
 @json_option
-@quiet_option("In a log, tell the progress seldom, and only the states that last.")
+@quiet_option(
+    "When the output is not a terminal, print progress less often and leave out brief changes of state."
+)
 @click.option(
     "--pause",
     type=click.FloatRange(0, 3600),
     default=0.0,
     metavar="SECONDS",
-    help="With --web, wait this long before printing a result, so that it ends a log that the nodes share.",
+    help="With --web, wait this long before printing a result, so that it comes last in a log that the "
+    "nodes also write to.",
 )
 def command(
     fleet_file: Path,
@@ -59,9 +76,15 @@ def command(
     quiet: bool,
     pause: float,
 ) -> None:
-    """Watch a fleet, and print its answer.
+    """Watch a fleet in the terminal or a browser.
 
-    It only subscribes, and may come before the run, during it or after its end.
+    FLEET is the fleet file. The monitor only subscribes, so it does not affect the nodes. You can start it
+    before, during or after a run, and it prints the answer.
+
+    \b
+    Examples:
+      zoomq monitor fleet.toml --broker mqtt://localhost:1883
+      zoomq monitor fleet.toml --broker mqtt://localhost:1883 --web 8080
     """
     fleet = load(fleet_file)
     endpoint = endpoint_of(fleet, broker)

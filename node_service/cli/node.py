@@ -33,17 +33,17 @@ _HEALTH_EVERY_S, _PROGRESS_EVERY_S = 2.0, 5.0
 
 @click.command("node")
 @fleet_argument
-@click.option("--name", required=True, help="Which of the fleet's nodes this is.")
+@click.option("--name", required=True, metavar="NAME", help="This node's name in the fleet file.")
 @click.option(
     "--state-dir",
     type=click.Path(path_type=Path),
     metavar="DIR",
-    help="Keep the checkpoint and result.json here.",
+    help="A folder for result.json, and for the checkpoint from which the node resumes after a restart.",
 )
 @broker_option
 @json_option
 @history_option
-@quiet_option("Print only troubles, and leave the progress and the answer to the monitor.")
+@quiet_option("Print only warnings and errors. `zoomq monitor` shows the progress and the answer.")
 def command(
     fleet_file: Path,
     name: str,
@@ -53,9 +53,15 @@ def command(
     history: bool,
     quiet: bool,
 ) -> None:
-    """Run one node's service.
+    """Run one node of a fleet, as each device does.
 
-    With refit_every it stays up, and prints each result as it comes.
+    FLEET is the fleet file, which is the same on every device. The node waits for the others at the broker,
+    prints the answer and exits. If the fleet file sets service.refit_every, it keeps running and prints each
+    new answer.
+
+    \b
+    Example:
+      zoomq node fleet.toml --name n01 --broker mqtt://localhost:1883
     """
     fleet, stdout = load(fleet_file), sys.stdout
     if quiet:

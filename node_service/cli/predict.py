@@ -32,13 +32,24 @@ _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
     "fleet_file",
     metavar="FLEET",
     type=click.Path(path_type=Path),
-    help="The fleet file, for a result that does not describe its model.",
+    help="The fleet file of the fit. It is needed if RESULT comes from a monitor or an older node, and so "
+    "does not describe its model.",
 )
-@click.option("--name", metavar="NODE", help="Read TABLE with this node's own keys for reading.")
+@click.option(
+    "--name",
+    metavar="NODE",
+    help="Read TABLE with this node's settings under [problem.reading.NODE], such as its delimiter.",
+)
 def command(result_file: Path, table: Path, fleet_file: Path | None, name: str | None) -> None:
-    """Apply a fitted regression to the rows of TABLE, and print CSV.
+    """Predict from a fitted regression for the rows of a table.
 
-    RESULT is a node's result.json, or what --json printed. A row that lacks a cell gets an empty prediction.
+    RESULT is a node's result.json, or a file with what --json printed. TABLE has the columns that the model
+    was fitted to. The predictions are printed as CSV. A row with a missing value gets an empty prediction.
+
+    \b
+    Example:
+      zoomq run fleet.toml --json > result.json
+      zoomq predict result.json new.csv
     """
     from node_service.tables.streaming import stream  # `zoomq --help` loads this module too
 

@@ -22,10 +22,19 @@ from node_service.errors import BadInput
     type=click.IntRange(1, 10_000),
     default=30,
     show_default=True,
-    help="How many random fleets to count the bits of.",
+    metavar="N",
+    help="The number of random fleets that the table of bits summarizes.",
 )
 def command(output: Path, seeds: int) -> None:
-    """Draw the paper's two figures and count its bits."""
+    """Repeat the experiments of the paper that ZoomQ implements.
+
+    It draws the paper's two figures, and writes a table of the bits that each method sends to bits.md. It
+    needs zoomq[plot].
+
+    \b
+    Example:
+      zoomq reproduce -o figures
+    """
     if find_spec("matplotlib") is None:
         raise BadInput("`zoomq reproduce` needs matplotlib; run: pip install 'zoomq[plot]'")
     try:

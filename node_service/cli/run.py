@@ -32,7 +32,13 @@ def command(
 ) -> None:
     """Run the whole fleet on this machine, over real MQTT.
 
-    Without --broker it starts a private one on loopback: mosquitto if on PATH, else the embedded broker.
+    FLEET is the fleet file. Without --broker, a temporary broker is started that only this machine can reach:
+    Mosquitto if it is installed, or else the embedded broker.
+
+    \b
+    Examples:
+      zoomq run fleet.toml
+      zoomq run fleet.toml --json > result.json
     """
     fleet = load(fleet_file)
     check_plot(plot)

@@ -14,11 +14,18 @@ from node_service.runtime.virtual_network import Faults
 @click.command("simulate")
 @fleet_argument
 @click.option("--loss", default=0.0, metavar="P", help="Lose each message with this probability.")
-@click.option("--duplicate", default=0.0, metavar="P", help="Deliver each twice with this probability.")
 @click.option(
-    "--delay", default=0.0, metavar="SECONDS", help="Delay each by up to this, which reorders them."
+    "--duplicate", default=0.0, metavar="P", help="Deliver each message twice with this probability."
 )
-@click.option("--fault-seed", default=0, metavar="N", help="The same seed gives the same faults.")
+@click.option(
+    "--delay",
+    default=0.0,
+    metavar="SECONDS",
+    help="Delay each message by a random time up to this, so that some arrive out of order.",
+)
+@click.option(
+    "--fault-seed", default=0, metavar="N", help="The seed of the random faults. The same seed repeats them."
+)
 @json_option
 @history_option
 @plot_option
@@ -32,7 +39,15 @@ def command(
     history: bool,
     plot: Path | None,
 ) -> None:
-    """Run the same nodes with no network, on a virtual clock."""
+    """Run the whole fleet on a simulated network, with no broker.
+
+    FLEET is the fleet file. The nodes run the same code as on devices. The options make the network lose,
+    repeat or delay messages, to show how the fleet copes. Time is simulated too, so delays cost no waiting.
+
+    \b
+    Example:
+      zoomq simulate fleet.toml --loss 0.1 --delay 0.05
+    """
     fleet, faults = load(fleet_file), Faults(loss, duplicate, delay, fault_seed)
     check_plot(plot)
     with progress(fleet) as show:

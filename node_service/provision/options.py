@@ -7,8 +7,13 @@ include_option = click.option(
     "includes",
     metavar="FILE",
     multiple=True,
-    help="A file that a Python cost opens, relative to FLEET. With {node} in it, each node gets its own.",
+    help="Also copy this file, which your Python cost function opens. The path is relative to FLEET, and "
+    "{node} in it stands for each node's name. Can be repeated.",
 )
 require_option = click.option(
-    "--require", "packages", metavar="PACKAGE", multiple=True, help="A package that a Python cost imports."
+    "--require",
+    "packages",
+    metavar="PACKAGE",
+    multiple=True,
+    help="Also install this package, which your Python cost function imports. Can be repeated.",
 )
