@@ -223,7 +223,7 @@ def test_the_guide_runs_as_written(tmp_path):
         return re.sub(r"\d+\.\d{8,}", lambda number: f"{float(number[0]):.6g}", text)
 
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    printed, guide = "", (ROOT / "docs/reports.md").read_text().partition("\n## The figures")[0]
+    printed, guide = "", (ROOT / "docs/reports.md").read_text()
     for language, code in re.findall(r"```(\w+)\n(.*?)```", guide, re.DOTALL):
         if language == "text":
             assert rounded(code) in rounded(printed)
