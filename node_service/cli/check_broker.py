@@ -80,14 +80,16 @@ class _Check:
         if self._status not in statuses:  # else one has been retained, which is proof enough
             await self._try_retaining()
         if any(map(_is_at_work, statuses.values())):
-            self._untried.append("a large message, which would hold up the nodes that are at work")
+            self._untried.append("a large message, which would slow down the nodes that are running")
         else:
             await self._try_size()
         if await self._try_edges():
             works = f"the status and edge topics of {self._node} work"
         else:
             works = f"the status topics of {self._node} work"
-            self._untried.append("whether its edges deliver, as this login cannot use both ends")
+            self._untried.append(
+                "whether messages between nodes arrive, as this login cannot both send and receive them"
+            )
         return works + "".join(f"; untested: {what}" for what in self._untried)
 
     async def hear_from(self, other: "_Check") -> None:
@@ -102,8 +104,8 @@ class _Check:
                 if await listener.hears(message, ECHO_TIMEOUT_S / 10):
                     return
         raise BadInput(
-            f"a message to {other._broker.url} does not come out of {self._broker.url}; "
-            "list only the members of one cluster, and see that they reach each other"
+            f"a message to {other._broker.url} does not reach subscribers of {self._broker.url}; list only "
+            "the members of one cluster, and see that they reach each other"
         )
 
     async def _take_client_id(self) -> bool:
@@ -165,8 +167,8 @@ class _Check:
                 pass  # the broker discards the will of a client that says goodbye
         except (Refused, Unreachable):
             raise BadInput(
-                f"the broker at {self._broker.url} takes the login, but not with a node's will, which is a "
-                f"retained message on {self._status}; allow wills and retained messages"
+                f"the broker at {self._broker.url} accepts the login, but not with a node's last will, "
+                f"which is a retained message on {self._status}; allow wills and retained messages"
             ) from None
 
     async def _try_retaining(self) -> None:
@@ -191,12 +193,16 @@ class _Check:
         size = largest = self._fleet.max_message_bytes or max(DEFAULT_FRAME_BYTES, unsplit)
         while not await self._passes(size):
             if size <= _LEAST_BYTES:
-                raise BadInput(f"the broker at {self._broker.url} takes no {size:,} bytes; raise its limit")
+                raise BadInput(
+                    f"the broker at {self._broker.url} does not pass a message of even {size:,} bytes; "
+                    "raise its limit on message size"
+                )
             size = max(size // 2, _LEAST_BYTES)
         if size < largest:
             raise BadInput(
                 f"the broker at {self._broker.url} does not pass a message of {largest:,} bytes, though it "
-                f"does one of {size:,}; set broker.max_message_bytes to its limit, or raise that"
+                f"passes one of {size:,}; set broker.max_message_bytes to its limit, or raise the broker's "
+                "limit"
             )
 
     async def _passes(self, packet_bytes: int) -> bool:

@@ -27,7 +27,7 @@ def describe_graph(fleet: Fleet) -> Iterator[str]:
     )
     exact = SCHEMES[fleet.solver.consensus].messages(graph)
     messages = _messages_by_trial(fleet) if exact is None else f"{exact:,}"
-    yield f"Messages   {messages} per agreement, by {fleet.solver.consensus} consensus"
+    yield f"Messages   {messages} for each sum over the nodes, by {fleet.solver.consensus} consensus"
 
 
 def _messages_by_trial(fleet: Fleet) -> str:

@@ -83,8 +83,8 @@ def _lines(sampler: Sampler, payloads: dict[str, bytes]) -> Iterator[str]:
         if cell is NOT_YET:
             yield f"{_INDENT}{subject} is silent"
             log.warning(
-                "warning: nothing came on %s in %g s; unless its sensor publishes more seldom, "
-                "check the topic and the broker's access list",
+                "warning: nothing came on %s in %g s; unless its sensor publishes less often, check the "
+                "topic and the broker's access list",
                 decoder.topic,
                 LISTEN_S,
             )

@@ -61,8 +61,9 @@ def _limits_of_the_file(fleet: Fleet) -> Iterator[str]:
         yield "of three nodes, any two that collude can work out the numbers of the third"
     if nodes > ALL_PAIRS_UP_TO:
         yield (
-            f"with over {ALL_PAIRS_UP_TO} nodes, each masks with {partner_count(nodes)} others, so the masks "
-            "hold against up to half of the members colluding, not against all"
+            f"with over {ALL_PAIRS_UP_TO} nodes, each shares masks with only {partner_count(nodes)} others, "
+            "so a node's numbers are safe from up to half of the members colluding, but not from all of "
+            "them"
         )
     if isinstance(model, LogisticModel) and model.keys.classes is None:
         yield "without problem.classes, members learn every label that any node has; list the classes"

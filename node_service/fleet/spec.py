@@ -18,8 +18,8 @@ def spec_of(fleet: Fleet, on_one_machine: bool = False) -> FleetSpec:
     key_bytes = fleet.private * min(len(nodes), ALL_PAIRS_UP_TO) * (128 if fleet.identities else 44)
     if limit and limit < (needed := least_message_bytes(nodes) + key_bytes):
         raise BadInput(
-            f"{fleet.label}: broker.max_message_bytes: the roll call of {len(nodes):,} nodes is one message, "
-            f"and needs at least {needed:,} bytes"
+            f"{fleet.label}: broker.max_message_bytes: the list of the {len(nodes):,} nodes must fit in one "
+            f"message, which needs at least {needed:,} bytes; raise it"
         )
     return FleetSpec(
         name=fleet.name,

@@ -207,7 +207,7 @@ def _patience(roster: Roster) -> str:
 def _summarize_idle(nodes: Sequence[NodeView], has_answer: bool) -> Summary:
     if all(node.state == "absent" and not node.note for node in nodes):
         return Summary("idle", "Waiting for the fleet", "No node has reported to this broker yet.")
-    lack = "The refit has no nodes" if has_answer else "There is no complete answer"
+    lack = "No node is available for the next fit" if has_answer else "There is no complete answer"
     return Summary("idle", "No node is running", f"{lack}: {_causes(nodes)}.")
 
 
@@ -215,7 +215,9 @@ def _summarize_result(result: Result, fleet_size: int, is_standing: bool) -> Sum
     if result.status == "waiting":
         reason = result.message.removeprefix("waiting for more rows").lstrip(":; ")
         return Summary(
-            "gathering", "Waiting for more rows", f"They do not settle the unknowns yet: {reason}."
+            "gathering",
+            "Waiting for more rows",
+            f"The rows so far do not determine the coefficients: {reason}.",
         )
     if not has_converged(result):
         what = "The last fit failed" if is_standing else "No answer"

@@ -33,7 +33,8 @@ def answer_of(group: Mapping[str, Status], nodes: Sequence[str], names: Sequence
     warnings = list(dict.fromkeys(printable(warning) for own in outcomes for warning in own.warnings))
     if unheard := [node for node in nodes if node not in group and node not in outcome.excluded]:
         warnings.append(
-            f"{listed(unheard)} had the answer and then went offline; the totals lack their traffic"
+            f"{listed(unheard)} had the answer and then went offline; their messages are not counted in the "
+            "traffic"
         )
     return replace(
         _result(outcome, status.names or names, status.x or [], status.step),

@@ -11,7 +11,7 @@ from node_service.wording import counted, listed
 
 _MOST_NOTICES = 8
 _FIND_IT = "Check its power, its network and its service's log."
-_SAME_FILES = "Give the nodes and the monitor the same."
+_SAME_FILES = "Give the nodes and the monitor the same fleet file and version of ZoomQ."
 
 
 class Trouble(NamedTuple):
@@ -38,7 +38,7 @@ def trouble_of(node: str, report: Report | None, roster: Roster) -> Trouble | No
         if status.state == "failed":
             return Trouble("withdrawn", message, "Put that right on the device, and it returns by itself.")
     if node in roster.away:
-        cause = printable(roster.reasons.get(node, "misses the roll call"))
+        cause = printable(roster.reasons.get(node, "does not respond"))
         return Trouble("offline" if report else "absent", cause, _FIND_IT)
     return None
 
@@ -52,7 +52,7 @@ def trouble_notices(nodes: Sequence[NodeView], roster: Roster) -> Iterator[str]:
     for trouble, names in list(sharers.items())[:_MOST_NOTICES]:
         yield _sentence(listed(names), trouble, are_many=len(names) > 1)
     if untold := sum(len(names) for names in list(sharers.values())[_MOST_NOTICES:]):
-        yield f"The table of nodes gives the trouble of {counted(untold, 'more node')}."
+        yield f"The table of nodes shows what is wrong with {counted(untold, 'more node')}."
 
 
 def _sentence(names: str, trouble: Trouble, are_many: bool) -> str:

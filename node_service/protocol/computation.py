@@ -136,7 +136,7 @@ class Computation:
             self.dropped += 1
             if not self._warned_of_version:
                 self._warned_of_version = True
-                text = f"dropped a frame on the edge from {sender}: {error}. Do all run the same ZoomQ?"
+                text = f"ignored a message from {sender}: {error}. Check that all nodes run the same ZoomQ"
                 self._out.effects.append(Note(text, is_warning=True))
         except BadMessage:
             self.dropped += 1

@@ -96,7 +96,7 @@ class Coordinator:
             statuses = [self.roll.get(name) for name in plan.members]
             answers = {s.answer if s and s.state == "answered" and s.tag == plan.tag else 0 for s in statuses}
             if len(answers) > 1 and 0 not in answers:
-                raise Disagreement("the nodes have computed different answers from the same integers")
+                raise Disagreement("the nodes have computed different answers from the same totals")
             if len(answers) == 1:
                 return answers.pop()
         return self._deserted_answer(now)

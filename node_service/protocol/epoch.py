@@ -92,7 +92,7 @@ class Epoch:
                 return outcome
             except ValueError as error:
                 raise Disagreement(
-                    "a neighbour brought another number of integers to an agreement"
+                    "a neighbour sent a different number of values than this node expected"
                 ) from error
             self.exchanges += 1
             last, body = None, b""
@@ -101,7 +101,7 @@ class Epoch:
                 if numbers is not last:  # a broadcast is encoded once
                     last, body = numbers, link.framing.encode(numbers)
                 if len(body) >= MAX_MESSAGE_BYTES - 8:
-                    raise BadInput(f"a frame of {len(body):,} bytes is over the limit; use fewer unknowns")
+                    raise BadInput(f"a message of {len(body):,} bytes is over the limit; use fewer unknowns")
                 for frame in link.frames(body):
                     self._send(receiver, frame)
             self._expected = [self._incoming[sender] for sender in exchange.expect]

@@ -20,7 +20,7 @@ from node_service.protocol.spec import FleetSpec
 def outcome_of_error(name: str, error: Exception) -> Outcome:
     cause = str(error) if isinstance(error, ZoomQError) else f"internal error, {error!r}"
     if isinstance(error, Disagreement):
-        cause += "; check that all run the same ZoomQ, on sound hardware"
+        cause += "; check that all run the same ZoomQ, and that no device has faulty hardware"
     status = "bad_input" if isinstance(error, BadInput) else "failed"
     return Outcome(status="waiting" if isinstance(error, NoRowsYet) else status, message=f"{name}: {cause}")
 
@@ -41,8 +41,8 @@ def mismatch(fleet: FleetSpec, sender: str, message: Status | Call) -> str | Non
         raise BadMessage("it names no process or no fleet")
     if message.v != VERSION:
         reason = (
-            f"speaks version {message.v} of the frames and this node version {VERSION}; "
-            "install the same ZoomQ on all"
+            f"uses protocol version {message.v}, while this node uses version {VERSION}; install the same "
+            "ZoomQ on all"
         )
         error = f"{sender} {reason}"
     elif message.fleet != fleet.digest:

@@ -150,7 +150,9 @@ class Fit:
         elif outcome != self._failure:
             if outcome.status != "waiting":
                 cause = outcome.message.removeprefix(f"{self._name}: ")
-                self._out.effects.append(Note(f"{cause}. It withdraws, and keeps trying", is_warning=True))
+                self._out.effects.append(
+                    Note(f"{cause}. It withdraws from the fleet for now, and keeps trying", is_warning=True)
+                )
             self.has_withdrawn = True
             self._end(outcome, now)
 
@@ -272,12 +274,14 @@ class Fit:
                 return
         except BadMessage as error:
             self.computation.dropped += 1
-            if (objection := f"refused a plan in the name of {caller}: {error}") != self._objection:
+            if (
+                objection := f"refused a request to start in the name of {caller}: {error}"
+            ) != self._objection:
                 self._objection = objection
                 self._out.effects.append(Note(objection, is_warning=True))
             return
         nodes = self._fleet.graph.nodes
-        text = f"epoch {plan.epoch} begins with {len(plan.members)} of {len(nodes)} nodes"
+        text = f"computation {plan.epoch} begins with {len(plan.members)} of {len(nodes)} nodes"
         if len(plan.members) < len(nodes):
             text += f", without {listed([node for node in nodes if node not in plan.members])}"
         self._out.effects.append(Note(text))

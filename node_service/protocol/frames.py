@@ -81,7 +81,7 @@ def seal(key: int, number: int, body: bytes, kind: Kind = Kind.WHOLE) -> bytes:
 def unseal(key: int, due: int, frame: bytes) -> tuple[int, bytes]:
     """How far the frame's number is past `due` (negative if before it), and its body."""
     if frame and not Kind.WHOLE <= frame[0] >> 4 <= Kind.MARKER:
-        raise OtherVersion(f"its kind, {frame[0] >> 4}, is of no known version")
+        raise OtherVersion(f"its type, {frame[0] >> 4}, is unknown to this version")
     if not HEADER_BYTES <= len(frame) <= MAX_MESSAGE_BYTES:
         raise BadMessage(f"no frame has {len(frame)} bytes")
     body = frame[HEADER_BYTES:]

@@ -182,7 +182,7 @@ class Node:
         message = f"two processes run as {self.name}; give each device its own name"
         if verdict == "stay" and not self._process.had_twin:
             self._process.had_twin = True
-            self._out.effects.append(Note(f"{message}. The newer one leaves", is_warning=True))
+            self._out.effects.append(Note(f"{message}. The newer process exits", is_warning=True))
         self._fit.report(now, self._twins.rival)
         if verdict == "leave":
             self._as_twin, self._reading = Result("bad_input", message=message), None

@@ -82,14 +82,17 @@ class Outbox:
             self.effects += filter(None, [self.answer.note_lost(now)])
         elif self._unconfirmed:
             if self._limit.note_lost(size := len(self._unconfirmed.payload), now):
-                text = f"the broker does not take a status of {size:,} bytes, so it gets one without x"
+                text = (
+                    f"the broker does not accept a status of {size:,} bytes, so the status is published "
+                    "without x"
+                )
                 self.effects.append(Note(text, is_warning=True))
         elif self._largest_frame > ANY_BROKER_TAKES_BYTES:
             self._breaks_after_large_frames += 1
             if self._breaks_after_large_frames == 3:
                 text = (
-                    f"the connection keeps ending after frames of {self._largest_frame:,} bytes; "
-                    "if the broker's limit is lower, set broker.max_message_bytes to it"
+                    f"the connection keeps ending after messages of {self._largest_frame:,} bytes; if the "
+                    "broker's limit is lower, set broker.max_message_bytes to it"
                 )
                 self.effects.append(Note(text, is_warning=True))
         self._largest_frame = 0

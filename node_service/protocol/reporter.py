@@ -133,7 +133,7 @@ class Reporter:
         if not self._out.connected:
             return "waiting for the broker"
         if computation.job:
-            return "busy with its own cost" if computation.problem else "reading its data"
+            return "busy computing its own cost" if computation.problem else "reading its data"
         away = self._away()
         reasons = [f"{name} {reason}" for name, reason in self._reasons.items()]
         if call and call.obstacle:
@@ -154,8 +154,8 @@ class Reporter:
                 and max(computation.progress_at, self.connected_at) < since
             ):
                 topic = self._out.topics.edge(sender, self._name)
-                return f"{sender} is up, but the broker drops its frames on {topic}; check the broker's ACL"
-        return f"waiting for a frame from {listed(lacking)}"
+                return f"{sender} is up, but the broker drops its messages on {topic}; check the broker's ACL"
+        return f"waiting for a message from {listed(lacking)}"
 
     def result(self, outcome: Outcome | None) -> Result:
         """With no `outcome`, the answer that the node holds."""

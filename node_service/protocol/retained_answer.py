@@ -53,8 +53,9 @@ class RetainedAnswer:
         if not self._limit.note_lost(size, now):
             return None
         text = (
-            f"the broker does not take {size:,} bytes on {self._topic}; allow that topic in its access list, "
-            "or set broker.max_message_bytes to its limit. The fleet goes on without"
+            f"the broker does not take {size:,} bytes on {self._topic}; allow that topic in its access "
+            "list, or set broker.max_message_bytes to its limit. The fleet goes on without publishing its "
+            "answer there"
         )
         return Note(text, is_warning=True)
 

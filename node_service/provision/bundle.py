@@ -81,7 +81,10 @@ def write_bundle(
     folder.update(files)
 
     if not broker.tls:
-        log.warning("warning: %s has no TLS, so others on the network can read all; use mqtts://", broker.url)
+        log.warning(
+            "warning: %s has no TLS, so others on the network can read every message; use mqtts://",
+            broker.url,
+        )
     if own_keys:
         log.warning(
             "warning: the bundle holds no identity for %s, which [keys] lists. Each such site installs with "

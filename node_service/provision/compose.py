@@ -69,8 +69,12 @@ def write_compose(
         logins = dict.fromkeys([*labels.values(), MONITOR], Login(broker, None, {}))
     fleet_files.pin(identities.public)
     if fleet.identities and fleet.identities != identities.public:
-        instead = "identities that are made for them" if secure else "none; --secure gives them their own"
-        log.warning("warning: [keys] is not used, since all nodes run on this machine. They have %s", instead)
+        instead = (
+            "New identities are made for them"
+            if secure
+            else "They have no identities; add --secure to make some"
+        )
+        log.warning("warning: [keys] is not used, since all nodes run on this machine. %s", instead)
 
     services = _Services(fleet, images, mounts)
     document: dict[str, object] = {

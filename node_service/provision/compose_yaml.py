@@ -53,7 +53,9 @@ def refuse_if_edited(path: Path) -> None:
     text = path.read_bytes().replace(b"\r\n", b"\n") if path.exists() else b""
     body = text.partition(b"\n")[2]
     if text and text != _header(body) + body:
-        raise BadInput(f"{path} is not as `zoomq compose` left it; move it away, or choose another -o FILE")
+        raise BadInput(
+            f"{path} was edited, or not written by `zoomq compose`; move it away, or choose another -o FILE"
+        )
 
 
 def _header(body: bytes) -> bytes:

@@ -88,7 +88,9 @@ class OutputFolder:
         }
         for name, checksum in present.items():
             if name in wanted and checksum not in (wanted[name], written.get(name)):
-                raise BadInput(f"{self.path / name} is not as zoomq left it; move it away and try again")
+                raise BadInput(
+                    f"{self.path / name} was edited, or not written by zoomq; move it away and try again"
+                )
 
         for name, file in files.items():
             if present.get(name) == wanted[name]:

@@ -30,7 +30,7 @@ async def private_broker() -> AsyncIterator[tuple[str, int]]:
     try:
         ready = await child.line() or {"error": "its process has died"}
         if "error" in ready:
-            raise ZoomQError(f"the private broker did not start: {ready['error']}")
+            raise ZoomQError(f"the temporary broker did not start: {ready['error']}")
         yield ready["name"], ready["port"]
     finally:
         await child.end()

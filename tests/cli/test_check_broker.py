@@ -61,7 +61,7 @@ def test_a_running_fleet_does_not_notice_it(live, monkeypatch, client_id):
     assert checked.returncode == 0 and "untested: a large message" in checked.stdout
     live.allow()
     assert answer_of(nodes)["x"] == simulate(load(live.file)).x
-    assert not any("no connection" in node.said or "epoch 2" in node.said for node in nodes.values())
+    assert not any("no connection" in node.said or "computation 2" in node.said for node in nodes.values())
 
 
 def test_it_gives_way_to_a_node_whose_client_id_it_must_use(tmp_path, monkeypatch):
@@ -87,7 +87,7 @@ def test_a_policy_that_allows_just_what_a_node_does_passes(tmp_path, client_id):
 @pytest.mark.parametrize(
     ("policy", "complaint"),
     [
-        ({"allows_wills": False}, "not with a node's will"),
+        ({"allows_wills": False}, "not with a node's last will"),
         ({"allows_retaining": False}, "ended the connection at a retained message on fleet/status/a"),
         ({"grants_subscriptions": False}, r"refused a subscription to fleet/e/\+/a"),
         (
@@ -117,7 +117,7 @@ def test_a_shared_login_without_the_edges_is_named(tmp_path):
 @pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
 def test_a_low_limit_on_size_is_found_whether_the_broker_hangs_up_or_drops(tmp_path, limit):
     with Mosquitto(tmp_path, f"{OPEN}{limit} 40000") as broker:
-        with pytest.raises(BadInput, match="of 120,000 bytes, though it does one of 30,000; set broker"):
+        with pytest.raises(BadInput, match="of 120,000 bytes, though it passes one of 30,000; set broker"):
             check(broker.url)
         assert "work" in check(broker.url, max_message_bytes=40_000)
         assert retained_on(broker) == {}
@@ -133,4 +133,4 @@ def test_a_limit_that_the_roll_call_cannot_keep_is_found_without_a_broker(tmp_pa
         '[network]\nnodes = 100\n[problem]\nmodel = "quadratic"\n[broker]\nmax_message_bytes = 2000\n'
     )
     checked = zoomq("check", file)
-    assert checked.returncode == 2 and "the roll call of 100 nodes" in checked.stderr
+    assert checked.returncode == 2 and "the list of the 100 nodes" in checked.stderr

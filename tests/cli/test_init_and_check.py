@@ -78,7 +78,7 @@ def test_check_shows_how_each_file_was_read(command, two_sites):
     report = command("check fleet.toml")
     for line in (
         "strongly connected, diameter 1; 2 edges",
-        "2 per agreement",
+        "2 for each sum",
         "a.csv: UTF-16, tabs, decimal point",
         "a: 9 rows, 1 dropped",
         "b.csv: UTF-8, semicolons, decimal comma",

@@ -133,7 +133,7 @@ def test_another_version_ends_the_run_and_is_named():
     status = Status(v=2, state="waiting", id=1, fleet=run.fleet.digest)
     run.network.publish("e", Topics("fleet").status("e"), status.encode(), retain=True)
     run.wait(60)
-    assert all("e speaks version 2" in run.results[name].message for name in "abcd")
+    assert all("e uses protocol version 2" in run.results[name].message for name in "abcd")
 
 
 def test_an_edge_that_the_broker_drops_is_named(monkeypatch):
@@ -143,7 +143,7 @@ def test_an_edge_that_the_broker_drops_is_named(monkeypatch):
     )
     run = Slow(fleet_of("ring"))
     run.wait(60)
-    assert "the broker drops its frames on fleet/e/b/c" in run.notes["c"].text
+    assert "the broker drops its messages on fleet/e/b/c" in run.notes["c"].text
 
 
 def test_a_malformed_frame_is_counted_and_dropped():

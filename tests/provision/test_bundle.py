@@ -153,7 +153,7 @@ def test_an_edited_file_is_not_overwritten(bundle, site):
     bundle()
     (site / "broker" / "mosquitto.conf").write_text("mine")
     before = contents(site)
-    with pytest.raises(BadInput, match=r"mosquitto\.conf is not as zoomq left it"):
+    with pytest.raises(BadInput, match=r"mosquitto\.conf was edited, or not written by zoomq"):
         bundle()
     assert contents(site) == before
 

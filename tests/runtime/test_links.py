@@ -90,7 +90,7 @@ def limited(folder, packet_bytes):
 
 def test_70_000_unknowns_pass_a_limit_of_128_kb_unconfigured(tmp_path):
     with limited(tmp_path, 131_072) as broker:
-        assert "so it gets one without x" in fit(tmp_path / "fleet", broker, 70_000)
+        assert "so the status is published without x" in fit(tmp_path / "fleet", broker, 70_000)
 
 
 def test_max_message_bytes_meets_a_lower_limit(tmp_path):

@@ -153,7 +153,7 @@ def test_a_twin_of_a_resting_node_leaves(tmp_path, mosquitto):
         for name in "ac":
             twin = site.launch("node", "--name", name)
             assert twin.exit_status() == 2 and f"two processes run as {name}" in twin.said
-            site.devices[name].says("The newer one leaves")
+            site.devices[name].says("The newer process exits")
 
 
 def test_two_sites_under_one_fleet_name_are_warned_of(site):
