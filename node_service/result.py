@@ -150,7 +150,7 @@ class Result:
         from node_service.prediction import Predictor  # a command that only prints needs no numpy
 
         if self.status != "converged":
-            raise BadInput(f"the result is no answer, as its status is {self.status!r}; fit again")
+            raise BadInput(f"the result holds no answer, as its status is {self.status!r}; fit again")
         if self.model is None:
             raise BadInput(
                 "the result does not describe a regression. If it is of one, as stored by a monitor or "

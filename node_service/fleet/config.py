@@ -39,7 +39,9 @@ class Solver(_MethodKeys, Section):  # type: ignore[misc, valid-type]
 
 def _names_the_node(client_id: str) -> str:
     if "{node}" not in client_id:
-        raise ValueError("should hold {node}, since clients with one id throw each other off the broker")
+        raise ValueError(
+            "should contain {node}, since a broker disconnects a client when another uses the same id"
+        )
     return client_id
 
 
@@ -134,13 +136,13 @@ class Fleet(Section):
         """Warnings about keys that have no effect. They are no error, so that methods are easy to swap."""
         own = METHODS[self.solver.method].settings_type.model_fields
         warnings = [
-            f'solver.{key} only acts with method = "{name}"'
+            f'solver.{key} only applies with method = "{name}"'
             for name, method in METHODS.items()
             for key in self.solver.changed(method.settings_type.model_fields)
             if key not in own
         ]
         if self.network.changed(["edge_probability"]) and self.network.topology not in ("random", None):
-            warnings.append('network.edge_probability only acts with topology = "random"')
+            warnings.append('network.edge_probability only applies with topology = "random"')
         return warnings
 
     @cached_property
@@ -179,8 +181,9 @@ class Fleet(Section):
         """Raises BadInput if it has no rows to run on."""
         if self.takes_readings:
             raise BadInput(
-                f"{self.label}: with live.columns the rows come over time, so one run has none; "
-                "start each node with `zoomq node`, or set problem.data to their rows.csv in place of [live]"
+                f"{self.label}: with live.columns the nodes collect their rows over time, so a single run "
+                "has no data; start each node with `zoomq node`, or set problem.data to their rows.csv in "
+                "place of [live]"
             )
         return self.with_service(refit_every=None).model_copy(update={"live": None})
 

@@ -34,7 +34,7 @@ from node_service.wording import about, counted, did_you_mean, listed
 _USUAL_NODES = 5
 _PRIVATE = {
     "private": "private = true  # nobody sees one node's numbers; members learn only the fleet's totals",
-    "method": '"auto"  # "newton" where that pays, else "lbfgs"',
+    "method": '"auto"  # "newton" where that suits the problem, else "lbfgs"',
 }
 _NOT_PRIVATE = {
     "private": "# private = true  # hides each node's numbers; it needs three nodes or more",
@@ -45,7 +45,7 @@ model = "quadratic"  # a made-up cost for each node; or "linear", "logistic", "p
 
 # To fit your own rows, run `zoomq init DATA.csv`, or put these in place of the line above:
 # model = "linear"
-# data = "data/{node}.csv"  # a file per node; or one file, dealt out in equal blocks
+# data = "data/{node}.csv"  # a file per node; or one file, divided equally among the nodes
 # target = "y"
 # features = ["a", "b"]  # left out: every other column
 # l2 = 0.0  # the ridge penalty
@@ -85,7 +85,7 @@ def draft_for(
 ) -> Draft:
     """A fleet in `folder` that fits one shared table, or several that are a node's each."""
     draft, by_node = Draft(nodes or _USUAL_NODES), {"": tables[0]}
-    data = _relative(tables[0], folder), "relative to this file; dealt out to the nodes"
+    data = _relative(tables[0], folder), "relative to this file; its rows are divided among the nodes"
     if len(tables) > 1:
         pattern, names = _pattern([_relative(table, folder) for table in tables])
         draft.nodes, by_node = in_natural_order(names), dict(zip(names, tables, strict=True))

@@ -57,7 +57,10 @@ def draft_reading(
             draft.columns.append(replace(column, distinct=distinct, is_filled=is_filled))
     common = {name_key(column.name) for column in draft.columns}
     if rare := dict.fromkeys(repr(c.name) for own in renamed for c in own if name_key(c.name) not in common):
-        draft.notes.append(f"not every table has {listed([*rare])}; problem.rename gives columns one name")
+        draft.notes.append(
+            f"not every table has {listed([*rare])}; if a column has several names, map them to one in "
+            "problem.rename"
+        )
     return draft
 
 
@@ -108,6 +111,6 @@ def _survey_readings(
     keys = long.model_dump(exclude_none=True) | {"every": max(intervals)}
     draft.keys["long"] = (
         keys,
-        "one reading to a row; a row is made `every` so many seconds, with a column per name",
+        "the file has one reading per line; they become a row each `every` seconds, with a column per name",
     )
     return surveys

@@ -24,7 +24,9 @@ def check_privacy(is_private: bool, identities: Mapping[str, str], graph: Graph)
     if not identities:
         return
     if not is_private:
-        raise BadInput("[keys] only acts in a private fleet; set private = true, above the first [section]")
+        raise BadInput(
+            "[keys] only applies in a private fleet; set private = true, above the first [section]"
+        )
     owners: dict[bytes, str] = {}
     for node, key in decoded(identities).items():
         if node not in graph.index:

@@ -26,7 +26,9 @@ def steps_of(field: str) -> list[str]:
     """The keys and indexes of a path such as `params."switch:0".apower` or `ENERGY.Power[1]`."""
     steps = list(_STEP.finditer(field))
     if sum(len(step[0]) for step in steps) != len(field):
-        raise ValueError(f"{shown(field)} is no path; write it as in ENERGY.Power[0] or 'a.\"b.c\".d'")
+        raise ValueError(
+            f"{shown(field)} is not a path to a JSON field; write it as in ENERGY.Power[0] or 'a.\"b.c\".d'"
+        )
     return [step[step.lastindex or 0] for step in steps]
 
 
@@ -109,7 +111,7 @@ class Live(Section):
 def check_problem(live: Live, problem: Problem) -> None:
     """Raises BadInput unless the problem can take its rows from readings."""
     if not isinstance(model_of(problem), RegressionModel):
-        raise BadInput(f"live.columns: readings make the rows of a regression, not of {problem.model!r}")
+        raise BadInput(f"live.columns: live readings work only with a regression, not with {problem.model!r}")
     if problem.data:
         raise BadInput("live.columns takes the place of problem.data; remove one of the two")
     if stray := problem.changed(["split_by", *(key for key in Form.model_fields if key != "missing_values")]):

@@ -80,7 +80,8 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     def _deals_rows_one_way(self) -> Self:
         if self.split_by and not self.tables_to_deal_out:
             raise BadInput(
-                "problem.split_by deals out one shared file; remove it, or {node} from problem.data"
+                "problem.split_by divides one shared file among the nodes, but problem.data names a file "
+                "per node; remove problem.split_by, or take {node} out of problem.data"
             )
         if self.reading.keys() - self.further_tables.keys() and not self.file_per_node:
             raise BadInput("problem.reading is for a file per node; put its keys directly under [problem]")
@@ -102,7 +103,10 @@ class Problem(_ModelKeys, Reading):  # type: ignore[misc, valid-type]
     def _resamples_only_readings(self) -> Self:
         for long in filter(None, [self.long, *(form.long for form in self.reading.values())]):
             if fixed_by := request_of(self).columns.fixed_by:
-                raise BadInput(f"problem.long: {fixed_by} needs its own columns, not readings; remove it")
+                raise BadInput(
+                    f"problem.long: {fixed_by} needs a table with its own named columns, not one reading "
+                    "per row; remove problem.long"
+                )
             names = [long.time, long.value, *long.name_columns, *filter(None, [self.split_by])]
             if twice := next((name for name in names if names.count(name) > 1), None):
                 raise BadInput(f"problem.long: column {twice!r} has two roles; give it one")

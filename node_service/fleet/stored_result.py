@@ -50,7 +50,9 @@ def read_result(path: Path) -> Result:
         except ValidationError as error:
             fault = error.errors()[0]
             place = ".".join(map(str, fault["loc"]))
-            raise BadInput(f"is no result ({place or 'its top'}: {fault['msg']}); {_WHAT_IT_IS}") from None
+            raise BadInput(
+                f"is not a ZoomQ result ({place or 'its top'}: {fault['msg']}); {_WHAT_IT_IS}"
+            ) from None
         except (ValueError, RecursionError):
             continue
     raise BadInput(f"is not JSON; {_WHAT_IT_IS}")

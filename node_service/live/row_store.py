@@ -109,7 +109,10 @@ class RowStore:
         if original:
             lines = counted(foreign, "line")
             log.warning(
-                "warning: left out %s of %s with no row, and kept it as %s", lines, self.path, original
+                "warning: left out %s of %s that held no valid row; the original file is kept as %s",
+                lines,
+                self.path,
+                original,
             )
         if torn:
             log.info("left out %s of %s, as half written", counted(torn, "line"), self.path)
@@ -121,7 +124,7 @@ class RowStore:
         original = self._unused_name()
         try:
             rows = row_file.imported_rows(self.path, self._columns, self._names)
-            log.info("took over the rows of %s, and kept that file as %s", self.path, original.name)
+            log.info("imported the rows of %s, and kept that file as %s", self.path, original.name)
         except BadInput as error:
             rows = []
             log.warning("warning: %s cannot be read (%s); it is set aside as %s", self.path, error, original)

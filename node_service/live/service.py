@@ -60,7 +60,10 @@ class LiveService:
     async def run(self, on_gaps: Callable[[Gaps], None]) -> NoReturn:
         """Until cancelled."""
         if not self._may_publish and self._fleet.live:
-            text = "a private fleet publishes no outputs on its shared broker; set ZOOMQ_LIVE_BROKER for them"
+            text = (
+                "a private fleet publishes no outputs on its shared broker; set ZOOMQ_LIVE_BROKER to this "
+                "device's own broker to get them"
+            )
             self._on_note(Note(text))
         if self.collector or self._is_announced:
             self._is_needed.set()

@@ -12,7 +12,7 @@ from node_service.arithmetic import EPSILON, Matrix, Vector, norm
 from node_service.consensus.agreement import Agreements
 from node_service.result import Figures
 
-UPGRADE = "that needs a newer ZoomQ than some node runs, so upgrade them all"
+UPGRADE = "some node runs a ZoomQ that is too old for that, so upgrade them all"
 
 
 class View:

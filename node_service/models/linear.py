@@ -36,8 +36,8 @@ class Linear(Rows):
         cost = SquaredLoss(self.keys, features, self.table.target, scaled)
         if cost.standard_errors and cost.rows <= cost.estimated:
             raise Unsettled(
-                f"problem.standard_errors needs more rows than the {cost.estimated:,} unknowns, "
-                "or no residual is left to go by; add rows, or list fewer problem.features"
+                f"problem.standard_errors needs more rows than the {cost.estimated:,} unknowns, to estimate "
+                "the noise from; add rows, or list fewer problem.features"
             )
         return self.described(cost, features, name="linear")
 

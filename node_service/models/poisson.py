@@ -25,8 +25,8 @@ from node_service.wording import listed
 
 _LN_2 = 0.6931471805599453
 _ONLY_ZEROS = (
-    "some features set apart rows whose counts are all 0, so with l2 = 0 the coefficients grow without end; "
-    "set problem.l2 above 0"
+    "some features single out a group of rows whose counts are all 0, so with l2 = 0 the coefficients grow "
+    "without end; set problem.l2 above 0"
 )
 
 

@@ -130,6 +130,7 @@ def _collinear(columns: list[int], names: Sequence[str]) -> Refusal:
     # Centring is rough, so the intercept takes a small part in any dependence.
     features = [name for name in involved if name.rpartition(":")[2] != "intercept"]
     return Unsettled(
-        f"the columns {listed([*map(repr, features if len(features) > 1 else involved)])} are collinear over "
-        "all nodes' rows, so no one fit is best; leave one out of problem.features, or raise problem.l2"
+        f"the columns {listed([*map(repr, features if len(features) > 1 else involved)])} are collinear "
+        "over all nodes' rows, so the best fit is not unique; leave one out of problem.features, or raise "
+        "problem.l2"
     )

@@ -171,8 +171,8 @@ def _probed_smoothness(cost: Cost, u: Vector) -> float:
 
 def _too_long(alpha: float) -> str:
     return (
-        f"the iterates diverge: solver.step_size = {alpha:g} is too long for these costs. "
-        "Lower it below 2 / (mean L), or leave it out and the fleet finds one"
+        f"the iterates diverge: solver.step_size = {alpha:g} is too large for these costs. Lower it below "
+        "2 / (mean L), where L is the smoothness of a cost, or leave it out and the fleet finds one"
     )
 
 

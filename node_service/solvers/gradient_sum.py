@@ -20,7 +20,7 @@ _FIRST_BITS = 12
 _SPARE_BITS, _UNKNOWN_BITS = 5, 30  # for a sum that is larger than expected, or of no known size
 _LOST_IN_NOISE = 50  # times the noise that was aimed for
 _MOST_BITS = 900  # below the largest gradient, so that cells stay within floats
-_OUT_OF_RANGE = "its gradient is beyond the range of floats; rescale the problem"
+_OUT_OF_RANGE = "its gradient is too large for floating-point numbers; rescale the problem"
 
 
 class Evaluation(NamedTuple):
@@ -97,7 +97,7 @@ class GradientSum:
             [*changes, math.ceil(allowance / delta), digest - 32], [bits] * len(changes) + [bits + 16, 20]
         )
         if digests != self._nodes * (digest - 32):
-            raise Disagreement("the nodes have computed different iterates from the same integers")
+            raise Disagreement("the nodes have computed different iterates from the same totals")
         self._sent, self._first_bits = cells, 0
         self._total = [old + change for old, change in zip(self._total, summed, strict=True)]
         gradient = np.array(self._total, dtype=np.float64) * delta

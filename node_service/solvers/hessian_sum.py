@@ -87,7 +87,7 @@ class HessianSum:
 
 def _require_finite(own: Matrix) -> None:
     if not np.isfinite(own).all():
-        raise BadInput("its Hessian is beyond the range of floats; rescale the problem")
+        raise BadInput("its Hessian is too large for floating-point numbers; rescale the problem")
 
 
 def _inverted(matrix: Matrix) -> tuple[Matrix | None, float]:

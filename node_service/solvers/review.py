@@ -70,7 +70,8 @@ def _known(task: Task[Any], minimum: Minimum, steps: int) -> Solution:
     solution = Solution("converged", x.tolist(), steps + 1, error, True, "", [*task.cost.warnings])
     if x.any() and error > task.settings.tolerance * norm(x):
         message = (
-            f"at the limit of precision the error may be {error:.1e}, above solver.tolerance. Raise that"
+            f"at the limit of precision the error may be {error:.1e}, above solver.tolerance. Raise the "
+            "tolerance"
         )
         return replace(solution, status="precision_limit", message=message)
     return solution
@@ -89,7 +90,7 @@ def _require_one_minimum(task: Task[Any], solution: Solution) -> Agreements[Solu
         if falls:
             raise Unsettled(cost.no_minimum)
         if falls is None:
-            message = f"floats cannot tell whether {cost.no_minimum}"
+            message = f"rounding errors make it impossible to tell whether {cost.no_minimum}"
             return replace(solution, status="precision_limit", error_bound=None, message=message)
     if not may_ask and (cost.knows_curvature or cost.no_minimum):
         doubt = (

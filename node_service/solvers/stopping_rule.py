@@ -94,8 +94,8 @@ class StoppingRule:
             return self.solution("converged", u, steps, bound)
         error = "is unknown" if bound.error is None else f"may be {bound.error:.1e}"
         message = (
-            f"at the limit of precision the error {error}, above solver.tolerance. Raise that; "
-            "or the gradients are noisy or jump, or the problem is nearly singular"
+            f"at the limit of precision the error {error}, above solver.tolerance. Raise the tolerance, or "
+            "check whether the gradients are noisy or jump, or the problem is nearly singular"
         )
         return self.solution("precision_limit", u, steps, bound, message)
 

@@ -98,7 +98,10 @@ class Batches:
 
     def _count_torn(self, lines: Collection[int]) -> None:
         if lines and not self._request.drops_rows:
-            raise BadInput(f"line {min(lines)} is torn, as after a power cut; mend it{self._request.or_drop}")
+            raise BadInput(
+                f"line {min(lines)} is torn (cut short), as after a power cut; "
+                f"correct it{self._request.or_drop}"
+            )
         self.torn_rows += len(lines)
         if self._filter.gaps is not None:
             self._filter.gaps |= dict.fromkeys(lines, False)

@@ -84,7 +84,9 @@ class _Reader:
         require_columns(self._request.header_columns, list(self._seen), "its objects", self._request)
         added = [shown(name) for name in self._seen if not self.header.has(name)]
         if added and self._request.columns.features is None and not self._request.form.long:
-            self.notes.append(f"later lines add {listed(added)}, which only problem.features would bring in")
+            self.notes.append(
+                f"later lines add {listed(added)}, which will not be used unless listed in problem.features"
+            )
 
     def _is_torn(self, number: int, line: str) -> bool:
         """Judge a line that is no object."""
@@ -96,7 +98,7 @@ class _Reader:
         if not self._request.drops_rows:
             raise BadInput(
                 f"line {number}: {shown(line.strip())} is not a whole JSON object; "
-                f"mend it{self._request.or_drop}"
+                f"correct it{self._request.or_drop}"
             )
         return True
 

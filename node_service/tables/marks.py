@@ -27,9 +27,12 @@ def settle_marks(
         elif only_points and delimiter in (",", " "):
             mark = key or "."  # where points part thousands, programs seldom write these delimiters
             if mark == ",":
-                doubt = "and so in thousands, as problem.decimal says; if that is wrong, set it for this node"
+                doubt = (
+                    "as problem.decimal says, so its point separates thousands; if that is wrong, set "
+                    "decimal for this node"
+                )
         elif only_points and delimiter != ";" and not key:
-            mark, doubt = ".", "as nothing shows otherwise; problem.decimal settles it"
+            mark, doubt = ".", "as nothing shows otherwise; set problem.decimal to be sure"
         else:
             mark = key or ""
         # One stray mark in a file is as likely a slip of the hand as a thousands separator.

@@ -71,5 +71,8 @@ def _refuse_unnamed(batch: Batch) -> None:
 
 def _added_columns(first: Header, later: Header) -> list[str]:
     added = [] if later is first else [shown(name) for name in later.names if name and not first.has(name)]
-    note = f"the header in line {later.line} adds {listed(added)}, which only problem.features would bring in"
+    note = (
+        f"the header in line {later.line} adds {listed(added)}, which will not be used unless listed in "
+        "problem.features"
+    )
     return [note] if added else []

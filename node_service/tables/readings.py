@@ -81,8 +81,8 @@ class Readings:
             notes.append(f"left out {counted(self._left_out, 'reading')} with no time, name or node")
         if self._clock.without_zone and not self._long.zone:
             notes.append(
-                f"times such as {shown(self._clock.without_zone)} have no zone, and were read as UTC; "
-                "problem.long.zone settles it"
+                f"times such as {shown(self._clock.without_zone)} have no zone, and were read as UTC; if "
+                "that is wrong, set problem.long.zone"
             )
         return notes
 

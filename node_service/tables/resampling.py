@@ -60,7 +60,8 @@ class Resampler:
             if not used.isdisjoint(alike) and not used.issuperset(alike):
                 first, second = (shown(self._header.names[position]) for position in alike[:2])
                 self._notes.append(
-                    f"{first} and {second} were taken for two names; problem.rename joins them"
+                    f"{first} and {second} were taken for two names; if they are the same, map one to the "
+                    "other in problem.rename"
                 )
 
     def _spans(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

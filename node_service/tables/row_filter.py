@@ -213,7 +213,7 @@ class RowFilter:
         if len(cells) > self._width:
             if is_blank(cells[self._width :]):
                 return line, cells[: self._width]
-            mark = "a comma, a decimal comma too" if self._header.delimiter == "," else "the delimiter in it"
+            mark = "a comma, even a decimal comma" if self._header.delimiter == "," else "the delimiter in it"
             raise self._misfit(row, f"name every column, and quote each cell that has {mark}")
         if len(cells) >= self._used_width and self._omits_remarks:
             return line, cells + [""] * (self._width - len(cells))
@@ -221,7 +221,7 @@ class RowFilter:
             raise self._misfit(row, f"complete it{self._request.or_drop}")
         self._short_rows += 1
         self._first_misfit = self._first_misfit or self._misfit(
-            row, "no row has enough, so correct the header"
+            row, "no row has enough cells, so correct the header"
         )
         return line, [""] * self._width  # which cells it lacks is unknown, so none can be trusted
 

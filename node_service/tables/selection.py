@@ -113,7 +113,7 @@ def site_column(header: Header, request: Request, nodes: Collection[str]) -> Wor
 
     def check(_: str, count: int) -> str | None:
         return (
-            "is one value more than any fleet has nodes; correct problem.split_by"
+            "gives this column more distinct values than the limit on nodes; correct problem.split_by"
             if count > MAX_NODES
             else None
         )

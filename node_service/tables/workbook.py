@@ -26,7 +26,9 @@ def open_workbook(path: Path, request: Request) -> Iterator[Sheet]:
     try:
         import openpyxl
     except ImportError:
-        raise BadInput("reading .xlsx needs an extra: pip install 'zoomq[xlsx]', or save it as CSV") from None
+        raise BadInput(
+            "reading .xlsx needs an extra package: pip install 'zoomq[xlsx]', or save it as CSV"
+        ) from None
 
     with open_bytes(path) as stream:
         with _blaming_the_file(), warnings.catch_warnings(action="ignore"):

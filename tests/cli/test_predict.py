@@ -171,8 +171,8 @@ def test_the_releases_stored_result(predict):
     ("result", "table", "fault"),
     [
         ("a,b\n1,2\n", "a,b\n1,2\n", "result.json: is not JSON"),
-        ("[1]", "a,b\n1,2\n", "is no result"),
-        (replace(linear(), status="step_limit"), "a,b\n1,2\n", "is no answer"),
+        ("[1]", "a,b\n1,2\n", "is not a ZoomQ result"),
+        (replace(linear(), status="step_limit"), "a,b\n1,2\n", "holds no answer"),
         (linear([1]), "a,b\n1,2\n", "x does not suit its model"),
         (linear(features=3), "a,b\n1,2\n", "model.features is damaged"),
         (linear(), "a,c\n1,2\n", "new.csv: .*no column is named 'b'"),

@@ -80,7 +80,7 @@ def test_a_missing_data_file_is_named_by_the_path_that_was_tried(loaded, tmp_pat
 
 def test_a_key_that_has_no_effect_gets_a_warning(loaded, caplog):
     loaded(PLAIN + "step_size = 0.1\n")
-    assert 'solver.step_size only acts with method = "gradezoquc"' in caplog.text
+    assert 'solver.step_size only applies with method = "gradezoquc"' in caplog.text
 
 
 def test_a_fleet_survives_the_trip_to_a_worker_process(loaded):

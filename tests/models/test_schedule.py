@@ -62,7 +62,7 @@ def test_a_battery_that_is_paid_to_waste_power_is_not_given_as_the_optimum(tmp_p
     advised = float(solution.message.split("solver.tolerance to ")[1].split()[0])
     result = simulate(schedule.fleet(tmp_path, solver={"tolerance": advised}))
     assert audited_cost(schedule, plans_of(result)) - result.gap <= least_cost(schedule) + 1e-6
-    assert "That was mended" in result.warnings[0]
+    assert "The final plan avoids that" in result.warnings[0]
 
 
 def test_power_with_nowhere_to_go_but_a_battery_s_losses_has_no_plan(tmp_path):

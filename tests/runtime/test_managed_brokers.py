@@ -51,7 +51,7 @@ def test_one_client_id_for_all_nodes_is_refused(live):
     )
     assert ran.returncode == 2 and "put {node} in it" in ran.stderr
     live.file.write_text(live.file.read_text().replace("{node}", "a"))
-    assert "broker.client_id: should hold {node}" in zoomq("check", live.file).stderr
+    assert "broker.client_id: should contain {node}" in zoomq("check", live.file).stderr
 
 
 def test_a_refused_subscription_ends_a_new_monitor_and_makes_a_running_one_unhealthy(live):

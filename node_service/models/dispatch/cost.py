@@ -106,7 +106,10 @@ class DualCost(Cost):
             low, high = (self._supply.outputs(x[0] + side * proven_error) for side in (-1, 1))
             if (high - low).sum() <= _OUTPUT_MARGIN * tolerance * (np.abs(high).sum() + abs(self._demand)):
                 return []
-        return [f"the price may be one of many, or too rough for the outputs, and was not refined; {UPGRADE}"]
+        return [
+            "the price was not refined, so it may not be unique, or not precise enough to set the outputs; "
+            f"{UPGRADE}"
+        ]
 
     def report(self, x: Vector) -> dict[str, float]:
         """Nothing, if the price does not tell the output."""

@@ -60,7 +60,11 @@ def _check_generators(table: Table, generator: Matrix) -> None:
     _refuse(table, np.isnan(p_min), "a generator with no p_min; write 0, or -inf for no limit")
     _refuse(table, np.isnan(p_max), "a generator with no p_max; write inf for no limit")
     _refuse(table, p_min > p_max, "a row with p_min above p_max")
-    _refuse(table, np.isinf(p_min) & ~adjustable, "an infinite output; only -inf is a p_min, and inf a p_max")
+    _refuse(
+        table,
+        np.isinf(p_min) & ~adjustable,
+        "an infinite output; p_min may be -inf and p_max may be inf, but not the reverse",
+    )
     _refuse(table, np.isnan(c2) & adjustable, "a generator with no c2; write 0 for a linear cost")
     _refuse(table, np.isnan(c1) & adjustable, "a generator with no c1; write 0 if its output is free")
     _refuse(table, (c2 < 0) & adjustable, "a generator with c2 below 0; its cost must be convex")

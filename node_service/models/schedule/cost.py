@@ -131,8 +131,8 @@ class ScheduleCost(CoupledCost):
             fault = f"the plan breaks a device's own limit in {site.period(int(faults[0].argmax()))}"
         elif faults[1].any():
             fault = (
-                "the cheapest plan would have a battery charge and discharge at once, to be rid of power "
-                f"that would overfill it by {site.period(int(faults[1].argmax()))}"
+                "the cheapest plan would have a battery charge and discharge at once, to waste energy that "
+                f"would otherwise overfill it by {site.period(int(faults[1].argmax()))}"
             )
         else:
             fault = ""

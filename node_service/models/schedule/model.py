@@ -47,7 +47,7 @@ class ScheduleModel(TableModel):
         for key, example in (("series", '"day.csv"'), ("period_minutes", "30")):
             if getattr(self.keys, key) is None:
                 raise BadInput(
-                    f"problem.{key} is missing; the schedule model needs {key} = {example} or such"
+                    f"problem.{key} is missing; the schedule model needs it, as in {key} = {example}"
                 )
 
     def reader(self, source: Source) -> Callable[[str], LocalProblem]:

@@ -117,7 +117,7 @@ def read_devices(
             raise BadInput(f"{place}: {shown(name)} {fault}")
         device = _device(name, kind, cells, horizon, shortfall_price or 0.0)
         if idle := [key for key in _OF_SOME_KIND if cells.get(key) and key not in _BY_KIND[kind]]:
-            notes.append(f"{place}: kind {kind} has no use for {listed(idle)}")
+            notes.append(f"{place}: kind {kind} does not use {listed(idle)}")
         if isinstance(device, Car) and device.energy and not device.range()[1].any():
             notes.append(
                 f"{place}: {shown(name)} cannot charge in any period; times are hours from the start"
@@ -136,7 +136,10 @@ def _faults(kind: str, cells: Mapping[str, float], shortfall_price: float | None
             yield f"has a negative {key}; give 0 or more"
     if kind == "ev":
         if shortfall_price is None:
-            yield "is a car, so set problem.shortfall_price: what each kWh that it goes without costs"
+            yield (
+                "is a car, so set problem.shortfall_price: the cost of each kWh that a car needs and does "
+                "not get"
+            )
         if (depart := cells.get("depart", math.inf)) < (arrive := cells.get("arrive", 0.0)):
             yield (
                 f"departs at {depart:g}, before it arrives at {arrive:g}; "
@@ -163,7 +166,9 @@ def _check_numbers(table: Table) -> None:
     for column, unit in units_of(table, table.columns).items():
         wanted = _UNITS.get(column)
         if unit and (_OTHER_THAN_PER_KWH.search(unit) if wanted is None else unit.lower() != wanted.lower()):
-            advice = "per kWh" if wanted is None else f"in {wanted}" if wanted else "as a bare fraction"
+            advice = (
+                "per kWh" if wanted is None else f"in {wanted}" if wanted else "as a fraction with no unit"
+            )
             raise BadInput(f"{table.source}: column {column!r} is in {unit}; give it {advice}")
     _refuse(
         table, (np.abs(table.values) > _LARGEST).sum(axis=1) > 0, f"a number is over {_LARGEST:g}; lower it"

@@ -27,7 +27,10 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
     audit = None if relaxed.ending is Ending.INFEASIBLE else (yield from cost.audit(relaxed.own))
     if not audit or (audit.fault and relaxed.ending is Ending.STALLED):
         yield from _refuse_if_impossible(cost, problem, solver)
-        return solver.failure("the limits leave so little room that floats cannot tell if they can be kept")
+        return solver.failure(
+            "the limits leave so little room that rounding errors hide whether any plan can keep them; "
+            "loosen a limit slightly"
+        )
 
     if fault := audit.fault:
         penalties = np.where(cost.unwanted(), _PENALTY * problem.price, 0.0)
@@ -42,7 +45,7 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
     scale = problem.amount * problem.price
     gap = max(audit.cost - relaxed.bound, 0.0) + 64 * EPSILON * (abs(audit.cost) + scale)
     if gap > max(task.settings.tolerance * abs(audit.cost), _NEGLIGIBLE_GAP * scale):
-        cause = f"{fault}. Once that is mended," if fault else "at the limit of precision"
+        cause = f"{fault}. Once that is avoided," if fault else "at the limit of precision"
         share = f" to {1.1 * gap / abs(audit.cost):.2g} to accept that" if audit.cost else ""
         return solver.failure(
             f"{cause} the cost of {audit.cost:.6g} may be {gap:.2g} above the least; "
@@ -51,7 +54,7 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
     x, figures = outcome.prices[: len(cost.names)].tolist(), {"cost": audit.cost, "gap": gap, **audit.figures}
     warnings = [*cost.warnings]
     if fault and gap > max(_NOTABLE_GAP * abs(audit.cost), _NEGLIGIBLE_GAP * scale):
-        warnings.append(f"{fault}. That was mended, at a cost of at most {gap:.2g}")
+        warnings.append(f"{fault}. The final plan avoids that, at an extra cost of at most {gap:.2g}")
     return Solution("converged", x, solver.steps, warnings=warnings, figures=figures)
 
 
