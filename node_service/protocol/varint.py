@@ -10,7 +10,7 @@ MOST_BYTES = 400
 """Per integer: room for the whole range of floats."""
 
 _VECTORIZE_FROM = 100
-_RUN = 1000
+_RUN = 500
 _WORD_BYTES = 8  # their 56 bits stay clear of overflow in an int64
 
 

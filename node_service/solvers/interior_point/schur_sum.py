@@ -49,12 +49,15 @@ class Factorization:
 
     def __init__(self, matrix: Matrix, least_pivots: Vector) -> None:
         """It overwrites the matrix. Row k ends as the pivot, followed by column k of L."""
+        pivots = matrix.diagonal()
         for k, least in enumerate(least_pivots.tolist()):
-            matrix[k, k] = pivot = max(matrix[k, k], least)
-            row = matrix[k, k + 1 :]
-            column = row / pivot
-            matrix[k + 1 :, k + 1 :] -= column[:, None] * row
-            row[:] = column
+            # Many rules have nothing to do with each other, such as periods in which no car is there.
+            earlier, row = np.flatnonzero(matrix[:k, k]), matrix[k, k:]
+            terms = matrix[np.append(k, earlier), k:]
+            terms[1:] *= (terms[1:, 0] * pivots[earlier])[:, None]
+            np.subtract.reduce(terms, out=row)  # unlike a sum, it has only one order
+            row[0] = max(row[0], least)
+            row[1:] /= row[0]
         self._factors = matrix
 
     def solve(self, right: Vector) -> Vector:
