@@ -50,7 +50,7 @@ def test_it_leaves_nothing_behind_and_replaces_no_status(live):
     answer_of(live.start_nodes())
     before = retained_on(live.broker)
     assert zoomq("check", live.file, "--broker", live.broker.url).returncode == 0
-    assert retained_on(live.broker) == before and len(before) == 3
+    assert retained_on(live.broker) == before and len(before) == 4  # three statuses and the answer
 
 
 @pytest.mark.parametrize("client_id", [None, "{node}"])
