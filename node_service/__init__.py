@@ -56,6 +56,8 @@ if not TYPE_CHECKING:
 
     def __getattr__(name):
         """Import on first use, so that a node loads only what it runs."""
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("zoomq")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

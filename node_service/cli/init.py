@@ -68,7 +68,9 @@ def command(
         except BadInput as error:
             # The remedy is often a key, so the user needs a file to put it in.
             _write(draft, file)
-            raise BadInput(f"{error}\nWrote {file}, which will run once that is corrected.") from None
+            raise BadInput(
+                f"{error}\nWrote {file}. Correct that, and then run `zoomq check` on it."
+            ) from None
     _write(draft, file)
     for note in draft.notes[:_MOST_NOTES]:
         click.echo(f"warning: {note}", err=True)

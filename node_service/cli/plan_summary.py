@@ -18,4 +18,5 @@ def plan_lines(result: Result) -> list[str]:
             for car, kwh in own.get("shortfall", {}).items()
             if kwh
         ),
+        "Plans:       --json gives each device's kW in each period, as does a node's plan.csv",
     ]

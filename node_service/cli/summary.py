@@ -55,7 +55,7 @@ def _coefficients(result: Result) -> list[str]:
 def _periods(result: Result) -> list[str]:
     rows = zip(result.names, result.x, result.draw or [], result.limit or [], strict=True)
     return _table(
-        ["", "price", "draw, kW", "limit, kW"],
+        ["", "marginal price", "draw, kW", "limit, kW"],
         [[name, *(f"{round(value, 5) + 0:.6g}" for value in values)] for name, *values in rows],
     )
 

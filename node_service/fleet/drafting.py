@@ -29,9 +29,10 @@ from node_service.tables.error_codes import error_code_notes
 from node_service.tables.parsing import parse
 from node_service.tables.request import Request
 from node_service.tables.table import ColumnProfile
-from node_service.wording import about, counted, did_you_mean, listed
+from node_service.wording import counted, did_you_mean, listed
 
 _USUAL_NODES = 5
+_MOST_FAULTS = 10
 _PRIVATE = {
     "private": "private = true  # nobody sees one node's numbers; members learn only the fleet's totals",
     "method": '"auto"  # "newton" where that suits the problem, else "lbfgs"',
@@ -125,12 +126,15 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
     """Read the tables in full, and complete the draft with what only that shows. Raises BadInput."""
     keys = {key: value for key, (value, _) in draft.problem.items()}
     request, dropped = request_of(Problem.model_validate({**keys, "missing": "drop"})), 0
-    labels = []
+    labels, faults = [], []
     for table in tables:
-        with about(table):
+        try:
             file = parse(table, request, nodes=())
             if not len(file.values) and len(tables) == 1:
                 raise BadInput(file.notes[-1])
+        except BadInput as error:
+            faults.append(f"{table}: {error}")
+            continue
         labels += _labels_of_each_site(file)
         dropped += len(file.is_kept) - len(file.values)
         codes = [] if request.columns.fixed_by else error_code_notes(file, request.columns.target)
@@ -138,10 +142,13 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
         if sites := in_natural_order(site.text for site in file.sites):
             names = [site if re.fullmatch(NAME_PATTERN, site) else plain_name(site) or "" for site in sites]
             draft.nodes = names if all(names) and len(set(map(name_key, names))) == len(names) else len(sites)
-    draft.problem |= drafted_classes(labels)
-    if dropped or (request.drops_rows and not _reads_without_dropping(tables, request)):
+    if not faults:
+        draft.problem |= drafted_classes(labels)
+    if dropped or (request.drops_rows and not faults and not _reads_without_dropping(tables, request)):
         draft.notes += [f"{counted(dropped, 'row')} with missing values will be skipped"] * bool(dropped)
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'
+    if faults:
+        raise BadInput("\n".join(faults[:_MOST_FAULTS]))
 
 
 def _labels_of_each_site(file: ParsedFile) -> list[list[str]]:
@@ -183,9 +190,13 @@ def _pattern(paths: list[str]) -> tuple[str, list[str]]:
     ending = _common_start([path[len(before) :][::-1] for path in paths])[::-1]
     after = re.sub(r"^[\w-]*", "", ending)
     names = [path[len(before) :].removesuffix(after) for path in paths]
-    for name, path in zip(names, paths, strict=True):
-        if not re.fullmatch(NAME_PATTERN, name):
-            raise BadInput(f"{path}: {name!r} would name a node, so rename the file: {name_advice(name)}")
+    faults = [
+        f"{path}: {name!r} would name a node, so rename the file: {name_advice(name)}"
+        for name, path in zip(names, paths, strict=True)
+        if not re.fullmatch(NAME_PATTERN, name)
+    ]
+    if faults:
+        raise BadInput("\n".join(faults[:_MOST_FAULTS]))
     return f"{before}{{node}}{after}", names
 
 

@@ -12,7 +12,7 @@ from node_service.limits import MAX_LABEL_BYTES, MAX_UNKNOWNS_FOR_MATRICES
 from node_service.names import in_natural_order, name_key
 from node_service.tables.columns import level_key
 from node_service.tables.parsing import parse
-from node_service.tables.request import Request
+from node_service.tables.request import Columns, Request
 from node_service.tables.table import ColumnProfile
 
 _MOST_LEVELS = 12
@@ -34,8 +34,12 @@ def draft_categories(
     request = replace(request, columns=replace(request.columns, optional_text=names), missing="drop")
     try:
         files = [parse(table, request, nodes=()) for table in tables]
-    except BadInput:
-        return {}  # trying the draft out will report it
+    except BadInput:  # trying the draft out will report the bad number, which should cost it no category
+        texts_alone = replace(request, columns=Columns([], optional_text=names))
+        try:
+            files = [parse(table, texts_alone, nodes=()) for table in tables]
+        except BadInput:
+            return {}
     numbers = np.concatenate([file.values for file in files])
     design, categories = np.column_stack([np.ones(len(numbers)), numbers]), {}
     for name in names:

@@ -65,7 +65,7 @@ class TableReader:
             texts = {name: [cells[row] for row in rows] for name, cells in file.texts.items()}
             lines = [file.lines[row] for row in rows] if file.lines else ()
             notes = file.notes if index == 0 else ()  # once for the fleet is enough
-            if problem.split_by and not len(rows) + dropped:
+            if problem.split_by and self._key == "data" and not len(rows) + dropped:
                 notes += (f"no row has {node} in column {problem.split_by!r}",)
         labels = file.labels
         if labels:

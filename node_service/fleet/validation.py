@@ -54,6 +54,8 @@ def explain(error: ValidationError, section: str, keys: Mapping[str, Iterable[st
 def _remedy_for_unknown(key: str, section: str, keys: Mapping[str, Iterable[str]]) -> str:
     if key.casefold() in _SECRETS:
         return f"secrets stay out of the fleet file, so set ZOOMQ_{key.upper()}"
+    if key == section:
+        return f"under [{section}], write the key without `{section}.` before it"
     # This section comes last, so that it wins when a key is in two.
     homes = {known: home for home in (*keys, section) for known in keys[home]}
     meant = _SYNONYMS[key] if _SYNONYMS.get(key, "") in keys[section] else None

@@ -11,7 +11,7 @@ from typing import NoReturn
 from node_service.fleet.config import Fleet
 from node_service.fleet.problem import model_of
 from node_service.live.payloads import Missing
-from node_service.live.row_store import RowStore
+from node_service.live.row_store import RowStore, claim
 from node_service.live.sampler import NOT_YET, Sampler
 from node_service.models.model import LocalProblem, TableModel
 from node_service.names import name_key
@@ -36,6 +36,7 @@ class Collector:
         if columns.features is None:
             others = {name_key(name or "") for name in (columns.target, columns.exposure)}
             columns = replace(columns, features=[name for name in names if name_key(name) not in others])
+        claim(folder, node)
         self.store = RowStore(folder / "rows.csv", names, columns, fleet.live.keep)
         self._model, self._every_s, self._on_note = model, fleet.live.sample_every, on_note
         self._logged: dict[str, Missing] = {}

@@ -1,5 +1,6 @@
 """A node's rows in its state folder. They are appended in batches, and replaced only by a rename."""
 
+import contextlib
 import logging
 import os
 import threading
@@ -22,6 +23,23 @@ from node_service.wording import counted
 log = logging.getLogger("zoomq")
 
 _MOST_PENDING = 10_000
+
+
+def claim(folder: Path, node: str) -> None:
+    """Nodes that shared a file of rows would count them twice. Raises BadInput if it is another's."""
+    mark = folder / f"rows-of-{node}"
+    with contextlib.suppress(OSError):  # a folder that cannot be written is reported with the first row
+        folder.mkdir(parents=True, exist_ok=True)
+        was_marked = mark.exists()
+        mark.touch()
+        if not was_marked and (
+            other := next((path for path in folder.glob("rows-of-*") if not path.samefile(mark)), None)
+        ):
+            mark.unlink()
+            raise BadInput(
+                f"the state folder {folder} holds the rows of {other.name.removeprefix('rows-of-')}; "
+                f"give {node} a --state-dir of its own. If the node was only renamed, delete {other}"
+            )
 
 
 class RowStore:

@@ -17,6 +17,9 @@ from node_service.tables.selection import Selection
 from node_service.tables.sheet import Sheet
 from node_service.wording import nearest, shown
 
+_IS_LABEL = re.compile(
+    r"time|date|datetime|timestamp|hour|period|slot|index|id|owner|notes?|comments?|remarks?", re.IGNORECASE
+)
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd")
 
 
@@ -139,11 +142,12 @@ def _doubts(words: list[str], code_page: str | None, request: Request) -> list[s
 
 
 def _lookalikes(selection: Selection, request: Request) -> Iterator[str]:
-    """A column that may be absent is not missed when it is misspelled."""
+    """A column that may be absent is not missed when it has another name."""
     absent = [name for name in request.columns.may_be_absent if not selection.header.has(name)]
     used = {column.position for column in selection.in_header}
     for position, name in enumerate(selection.header.names if absent else []):
-        if position not in used and (meant := nearest(re.split(r"[(\[]", name)[0], absent, cutoff=0.7)):
+        if position not in used and name and not _IS_LABEL.fullmatch(name):
+            meant = nearest(re.split(r"[(\[]", name)[0], absent, cutoff=0.7) or " or ".join(absent)
             yield f"column {shown(name)} is not used; if it is {meant}, name it so or use problem.rename"
 
 

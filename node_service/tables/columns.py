@@ -197,6 +197,8 @@ class NumberColumn(Column):
             raise self.fault(cell, "is infinite; correct it, or list it in problem.missing_values")
         if number is None and split_unit(cell.text)[1]:
             raise self._other_unit(cell)
+        if number is None and self._request.columns.fixed_by and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", word):
+            raise self.fault(cell, "is a time of day; write a number of hours, such as 8.5 for 08:30")
         if number is None:
             choice = ", or choose the columns with problem.features; for text, see problem.categories"
             choice *= self._is_optional()

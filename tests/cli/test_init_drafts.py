@@ -178,3 +178,17 @@ def test_units_that_clash_are_refused_before_a_bundle_drops_them(init):
 def test_check_points_at_a_sensor_that_is_dead_throughout(init):
     _, output = init({"log.csv": beside("probe", lambda _: -127)})
     assert "problem.missing_values = [-127]" in output
+
+
+@pytest.mark.parametrize("tables", [1, 2])
+def test_a_bad_number_changes_nothing_else_in_the_draft(init, tmp_path, tables):
+    def files(cell):
+        rows = [[*row, ["eco", "boost"][at % 3 % 2]] for at, row in enumerate(ROWS)]
+        texts = [text_of([[first, *rows[0][1:]], *rows[1:]], header=[*NAMES, "mode"]) for first in (cell, "")]
+        return dict(zip(["a.csv", "b.csv"][:tables], texts, strict=False))
+
+    clean, _ = init(files(ROWS[0][0]), "--target", "load")
+    save(tmp_path / "a.csv", files("ERR")["a.csv"])
+    with pytest.raises(BadInput, match="'ERR' is not a number"):
+        CliRunner().invoke(zoomq, ["init", "--force", *files(""), "--target", "load"], catch_exceptions=False)
+    assert load("fleet.toml").problem == clean.problem and "mode" in clean.problem.categories

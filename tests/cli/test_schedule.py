@@ -5,7 +5,7 @@ import csv
 import pytest
 from click.testing import CliRunner
 
-from node_service import load, simulate
+from node_service import BadInput, load, simulate
 from node_service.cli.main import zoomq
 from node_service.provision.bundle import write_bundle
 from node_service.runtime.inputs import Inputs
@@ -85,3 +85,32 @@ def test_a_shortage_is_an_answer_and_an_overload_is_not(tmp_path, limit, status,
     path = write_fleet(tmp_path, files={"day.csv": f"price,limit\n1,{limit}\n1,0\n"})
     done = support.zoomq("simulate", path)
     assert done.returncode == status and words in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "warning"),
+    [
+        ("profiles.csv", "solar", "pv", "column 'pv' is not used; if it is solar"),
+        ("devices.csv", "depart", "leaves", "column 'leaves' is not used; if it is arrive or depart"),
+        ("devices.csv", "9,2", "9,7", "'@car' departs at 7, but problem.series ends at hour 2"),
+    ],
+)
+def test_what_a_plan_leaves_unused_is_warned_of(tmp_path, name, old, new, warning):
+    assert simulate(load(write_fleet(tmp_path))).warnings == []
+    result = simulate(load(write_fleet(tmp_path, files={name: FILES[name].replace(old, new)})))
+    assert warning in result.warnings[0]
+
+
+def test_a_time_of_day_is_to_be_written_in_hours(tmp_path):
+    with pytest.raises(BadInput, match=r"line 2, column 'depart': '08:30' is a time of day; write a number"):
+        simulate(
+            load(write_fleet(tmp_path, files={"devices.csv": FILES["devices.csv"].replace("9,2", "9,08:30")}))
+        )
+
+
+def test_init_drafts_a_schedule_from_a_table_of_devices(tmp_path):
+    fleet_file = write_fleet(tmp_path)
+    CliRunner().invoke(
+        zoomq, ["init", str(tmp_path / "devices.csv"), "--split-by", "node", "--force", str(fleet_file)]
+    )
+    assert load(fleet_file).private and "@car" in simulate(load(fleet_file)).nodes["a"]["plan"]

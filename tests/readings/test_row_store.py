@@ -2,8 +2,8 @@
 
 import pytest
 
-from node_service.errors import NoRowsYet
-from node_service.live.row_store import RowStore
+from node_service.errors import BadInput, NoRowsYet
+from node_service.live.row_store import RowStore, claim
 from node_service.tables.request import Columns, Labels
 
 
@@ -83,3 +83,11 @@ def test_rows_wait_while_the_folder_cannot_be_written(tmp_path, caplog):
     assert caplog.text.count("cannot write") == 1
     (tmp_path / "state").unlink()
     assert store.table().target.tolist() == [1, 2]
+
+
+def test_a_folder_holds_the_rows_of_one_node(tmp_path):
+    claim(tmp_path, "ash")
+    with pytest.raises(BadInput, match="holds the rows of ash; give beech a --state-dir of its own"):
+        claim(tmp_path, "beech")
+    claim(tmp_path, "ash")
+    assert [path.name for path in tmp_path.iterdir()] == ["rows-of-ash"]

@@ -1,7 +1,7 @@
 """The keys and the tables of a schedule."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -10,12 +10,14 @@ from node_service.errors import BadInput
 from node_service.keys import FilePath, Keys, Number, Positive
 from node_service.limits import MAX_SCHEDULE_RULES
 from node_service.models.cost import checksum
-from node_service.models.model import FurtherTable, LocalProblem, Source, TableModel
+from node_service.models.model import DraftedKeys, FurtherTable, LocalProblem, Source, TableModel
 from node_service.models.schedule import rows
 from node_service.models.schedule.cost import Owner
 from node_service.models.schedule.devices import Device, Horizon
 from node_service.models.schedule.site import Circuit, Site
+from node_service.names import name_key
 from node_service.tables.request import Columns
+from node_service.tables.table import ColumnProfile
 from node_service.wording import counted, did_you_mean
 
 
@@ -49,6 +51,17 @@ class ScheduleModel(TableModel):
                 raise BadInput(
                     f"problem.{key} is missing; the schedule model needs it, as in {key} = {example}"
                 )
+
+    @classmethod
+    def draft(cls, columns: Sequence[ColumnProfile], target: ColumnProfile | None) -> DraftedKeys | None:
+        if target or not {name_key(column.name) for column in columns} >= {"name", "kind", "power"}:
+            return None
+        return {
+            "model": (cls.name, "from the columns name, kind and power"),
+            "series": ("day.csv", "write this table: a row for each period, with its price and limit"),
+            "period_minutes": (30, "the length of each row of the series"),
+            "shortfall_price": (2, "the cost of each kWh that a car needs and does not get"),
+        }
 
     def reader(self, source: Source) -> Callable[[str], LocalProblem]:
         for name, circuit in self.keys.circuits.items():

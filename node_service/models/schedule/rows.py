@@ -122,6 +122,13 @@ def read_devices(
             notes.append(
                 f"{place}: {shown(name)} cannot charge in any period; times are hours from the start"
             )
+        elif kind == "ev" and cells.get("depart", 0.0) > (end := horizon.periods * horizon.hours) * (
+            1 + 1e-9
+        ):
+            notes.append(
+                f"{place}: {shown(name)} departs at {cells['depart']:g}, but problem.series ends at "
+                f"hour {end:g}, so it must charge by then; add periods to use the rest of its stay"
+            )
         names.add(name)
         devices.append(device)
     return devices, notes
