@@ -38,9 +38,9 @@ def measure() -> str:
     cells = {
         "nodes": f"{len(results):,}",
         "steps": f"{results[0].steps}",
-        "seconds": f"{run_s:.1f}",
-        "of it solving": f"{max(result.seconds for result in results):.1f}",
-        "published a node": f"{published / _NODES:.1f}",
+        "launch to exit, s": f"{run_s:.1f}",
+        "solve s": f"{max(result.seconds for result in results):.1f}",
+        "sent per node": f"{published / _NODES:.1f}",
         "wire MB": f"{wire / 1e6:.1f}",
         "each member's CPU, s": ", ".join(f"{seconds:.1f}" for seconds in spent_s),
         "error": f"{error:.1e}",

@@ -56,12 +56,12 @@ def _run(nodes: int, private: bool) -> Scaled:
 
 
 def _table(runs: list[Scaled]) -> str:
-    times = ("`simulate` s", "`run` s", "of it solving")
-    traffic = ("published a node", "delivered a node", "wire kB a node")
+    times = ("`simulate` s", "`run` s", "solve s")
+    traffic = ("sent per node", "received per node", "wire kB per node")
     header = ("fleet", "nodes", "steps", *times, *traffic, "error")
     rows = [
         (
-            "private, Newton" if run.private else "open, L-BFGS",
+            "private, Newton" if run.private else "ordinary, L-BFGS",
             f"{run.nodes:,}",
             f"{run.steps}",
             *(f"{seconds:.1f}" for seconds in (run.simulate_s, run.run_s, run.solve_s)),
