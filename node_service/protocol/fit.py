@@ -92,7 +92,9 @@ class Fit:
         self._reporter.connected_at = now
         self._out.watch_statuses(bool(self._final_call))
         self._out.offer_answer(False, now)
-        self.report(now)
+        # Most tables are read before the next tick, which is soon enough to say "loading".
+        if self.status or self._reporter.state != "loading":
+            self.report(now)
         if self.status:
             self._next_call_at = now
             return

@@ -19,6 +19,9 @@ PUBLISHED_FIGURES = ("fit", "std_errors", "cost", "gap", "draw", "limit", "expor
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
 State = Literal["loading", "waiting", "running", "answered", "done", "failed", "stopped", "offline"]
 
+# Otherwise every node would build these schemas when the fit begins, which takes a third of a short one.
+_BUILT_AT_IMPORT = ConfigDict(defer_build=False)
+
 
 class Message(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
@@ -57,9 +60,9 @@ class Outcome(Message):
     error_bound: float | None = None
     certified: bool = False
     ended_by: str | None = None
-    excluded: list[str] = Field(default_factory=list)
-    warnings: list[str] = Field(default_factory=list)
-    figures: dict[str, float | list[float | None] | dict[str, float]] = Field(default_factory=dict)
+    excluded: list[str] = []
+    warnings: list[str] = []
+    figures: dict[str, float | list[float | None] | dict[str, float]] = {}
     """From the coordinator: those of `PUBLISHED_FIGURES` that the model gives."""
 
 
@@ -111,8 +114,8 @@ class Status(Message):
 
     computing: bool = False
     """The node has been busy with its own cost for a while, so others may be waiting for it."""
-    waiting_for: list[str] = Field(default_factory=list)
-    lost: dict[str, Count] = Field(default_factory=dict)
+    waiting_for: list[str] = []
+    lost: dict[str, Count] = {}
     """The senders whose marker has come without their frames, and the count of repeats in it."""
     step: Count = 0
     bound: float | None = None
@@ -125,18 +128,18 @@ class Status(Message):
     """Under FiTQuAC, in the last status alone."""
     dropped: Count = 0
     """Messages that were malformed or belonged to another epoch."""
-    missing: dict[str, str] = Field(default_factory=dict)
+    missing: dict[str, str] = {}
     """The live columns that lack a reading: each is "silent", "unavailable" or "malformed"."""
     skipped: Count = 0
     """The rows that were not taken for that."""
     outcome: Outcome | None = None
     seconds: float | None = None
-    extra: dict[str, float | list[float]] = Field(default_factory=dict)
+    extra: dict[str, float | list[float]] = {}
     """What the model reports for this node alone, such as `output` or `draw`."""
 
     # All nodes take the same steps, so only the coordinator reports these.
     names: list[str] | None = None
-    trace: list[Point] = Field(default_factory=list)
+    trace: list[Point] = []
     """Steps since the last status, thinned. The last status of a run covers all of it."""
 
     @property
@@ -152,6 +155,8 @@ class Status(Message):
 
 class Plan(Message):
     """Who takes part in an epoch."""
+
+    model_config = _BUILT_AT_IMPORT
 
     epoch: Count
     members: dict[str, tuple[Count, Count]]
@@ -172,6 +177,8 @@ class Plan(Message):
 class Call(Message):
     """The roll call, not retained. Any node can be the coordinator, and it computes no more than the rest."""
 
+    model_config = _BUILT_AT_IMPORT
+
     v: Count
     state: Literal["gathering", "running", "closed", "failed"]
     id: Count
@@ -179,14 +186,14 @@ class Call(Message):
     epoch: Count = 0
     plan: Plan | None = None
     """Repeated until every member has joined."""
-    away: list[str] = Field(default_factory=list)
+    away: list[str] = []
     """Nodes that the coordinator does not hear."""
-    reasons: dict[str, str] = Field(default_factory=dict)
+    reasons: dict[str, str] = {}
     """For some of those that are away: why they cannot take part."""
-    evicted: list[str] = Field(default_factory=list)
-    twins: list[str] = Field(default_factory=list)
+    evicted: list[str] = []
+    twins: list[str] = []
     """The nodes that say `had_twin`."""
-    lost: list[tuple[str, str, Count]] = Field(default_factory=list)
+    lost: list[tuple[str, str, Count]] = []
     """From the members' statuses: a sender, a receiver, and the marker's count of repeats."""
     obstacle: str = ""
     """Why those present cannot go on without the rest."""
