@@ -22,7 +22,7 @@ test: $(DEV)
 # The pure layers, and what feeds them: no broker, container or browser.
 QUICK = consensus fleet formats graphs models protocol solvers tables
 test-quick: $(DEV)
-	$(BIN)/python -m pytest --numprocesses auto --quiet $(addprefix tests/,$(QUICK))
+	$(BIN)/python -m pytest --numprocesses auto --quiet -m "not slow" $(addprefix tests/,$(QUICK))
 
 lint: $(DEV)
 	$(BIN)/ruff check

@@ -18,6 +18,7 @@ price = 0.5
 """
 
 
+@pytest.mark.slow
 def test_a_model_is_one_file_and_one_entry_in_the_registry(tmp_path):
     models = shutil.copytree(ROOT / "node_service", tmp_path / "node_service") / "models"
     manual = (ROOT / "docs/architecture.md").read_text("utf-8")

@@ -63,6 +63,7 @@ def market(random):
     ]
 
 
+@pytest.mark.slow
 def test_random_markets_in_any_units_and_dealt_out_in_any_way(tmp_path):
     kinds = Counter()
     for random in map(Random, range(300)):

@@ -27,6 +27,7 @@ def fit(folder, features, target, nodes, problem):
     return np.reshape(solution.x, (-1, features.shape[1] + problem.get("intercept", True)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [*PROBLEMS, {"model": "linear", "l2": 0.1}], ids=str)
 def test_dealing_the_rows_out_differently_changes_nothing(tmp_path, problem):
     for draw in map(np.random.default_rng, SEEDS):
@@ -37,6 +38,7 @@ def test_dealing_the_rows_out_differently_changes_nothing(tmp_path, problem):
         assert dealt == pytest.approx(fit(tmp_path, features, target, 1, problem), abs=5e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)
 def test_a_change_of_units_changes_only_the_units_of_the_fit(tmp_path, problem):
     for draw in map(np.random.default_rng, SEEDS):

@@ -25,6 +25,7 @@ def two_scales(seed):
     return features, 0.2 * reading + other + 2 * draw.normal(size=rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["linear", "logistic"])
 def test_one_reading_in_two_units_is_refused_with_both_names(tmp_path, model):
     for seed in range(30):
@@ -76,6 +77,7 @@ def sites_and_labels(seed):
     return features @ np.linalg.qr(draw.normal(size=(sites, sites)))[0] if seed % 8 < 4 else features, labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_large", [False, True])
 def test_a_fit_is_refused_exactly_if_its_classes_are_separable(tmp_path, request, is_large):
     if is_large:

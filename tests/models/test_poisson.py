@@ -61,6 +61,7 @@ def test_a_penalty(tmp_path, method, size):
     assert solution.x == approx([*oracle.coef_, oracle.intercept_ + np.log(size)], abs=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_no_proven_bound_is_below_the_true_error(tmp_path, method):
     """Loose tolerances stop far from the minimum, where the curvature is least like that at x."""

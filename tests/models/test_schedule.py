@@ -22,11 +22,13 @@ def day(prices, limit, **columns):
     return {"price": prices, "limit": [limit] * len(prices), **columns}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_seeded_schedule_agrees_with_cvxpy(tmp_path, seed):
     hold_against_oracle(seed, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("consensus", "private"), [("fitquac", False), ("tree", True)])
 def test_both_schemes_and_private_fleets_find_the_least_cost(tmp_path, consensus, private):
     schedule = drawn(1, ["a", "b", "c"], periods=1 + private)

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -33,6 +34,7 @@ def messages(draw):
     return draw(st.just(topic) | st.sampled_from(intruder.TOPICS)), payload
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(messages(), st.booleans(), st.integers(0, 60))
 def test_no_bytes_on_any_topic_crash_a_node(message, retained, after_hops):

@@ -155,6 +155,7 @@ def test_a_malformed_frame_is_counted_and_dropped():
     assert Status.decode(run.network.retained["fleet/status/b"]).dropped == 4
 
 
+@pytest.mark.slow
 def test_on_a_hopeless_network_a_simulation_still_ends():
     assert simulate(fleet_of(), faults=Faults(loss=0.999)).status == "gave_up"
 

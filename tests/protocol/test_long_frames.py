@@ -107,6 +107,7 @@ def test_a_limit_too_low_for_the_roll_call_is_refused():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("most_bytes", "keeps_x"), [(131_072, False), (1e6, True)])
 def test_a_last_status_keeps_its_x_only_if_the_broker_takes_it(most_bytes, keeps_x):
     run = run_over(fleet_of(25_000), most_bytes=most_bytes)

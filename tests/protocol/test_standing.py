@@ -100,6 +100,7 @@ def test_a_fleet_with_no_answer_tries_again_soon_and_then_ever_more_seldom():
     assert run.wait(200).log["c"][-1][1].status == "converged" and len(run.nodes) == 5
 
 
+@pytest.mark.slow
 def test_an_answer_on_data_from_before_a_long_stall_is_soon_replaced():
     run = Standing(evict_after=None).wait(10)
     run.kill("e")

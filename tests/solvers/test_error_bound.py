@@ -80,6 +80,7 @@ def classes(seed, folder, method):
     return assert_honest(simulate(privately(fleet, seed)), optimum, tolerance, doubt=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lbfgs", "newton"])
 @pytest.mark.parametrize(("kind", "seeds"), [(quadratics, 150), (tables, 150), (classes, 45)])
 def test_no_proven_bound_is_below_the_true_error(kind, seeds, method, tmp_path):

@@ -68,6 +68,7 @@ def test_iterates_over_fitquac_are_those_of_exact_arithmetic(fleet):
     assert_exact_iterates(fleet)
 
 
+@pytest.mark.slow
 def test_experiment_a_zooms_and_its_frames_average_at_most_8_bytes():
     result = assert_exact_iterates(load(ROOT / "examples/paper.toml"))
     assert result.history[-1].delta < result.history[0].delta

@@ -81,6 +81,7 @@ class Hyperbola:
         return [[self.value(x) ** -3]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("consensus", ["tree", "fitquac"])
 @pytest.mark.parametrize("is_private", [False, True])
 @pytest.mark.parametrize("start", [0.0, 5.0, -1e3, 1e7])

@@ -5,6 +5,8 @@ import random
 import subprocess
 import sys
 
+import pytest
+
 from tests.release import install_release
 from tests.tables import digests
 from tests.tables.forms import FORMS, HEADER, make_rows, save, text_of
@@ -48,6 +50,7 @@ def untidy_file(seed):
     return text[: len(text) - draw.choice([0, 0, 0, 1, 4])], keys
 
 
+@pytest.mark.slow
 def test_what_the_release_read_has_the_same_checksum(tmp_path):
     files = [(form(make_rows()), {"target": "y"}) for form in FORMS.values()]
     problems = [
