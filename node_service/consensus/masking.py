@@ -8,7 +8,7 @@ import hashlib
 import struct
 from collections.abc import Callable, Sequence
 from itertools import accumulate, islice
-from operator import mul
+from operator import lshift, mul, sub
 from typing import NamedTuple, TypeVar
 
 from node_service.consensus.agreement import PRIME, Agreements, Integers
@@ -19,6 +19,7 @@ T = TypeVar("T")
 _RESIDUE_BITS = PRIME.bit_length()
 _RESIDUE_MASK_BYTES = 16  # so many that the remainder is uniform but for 2⁻⁶⁷
 _MOST_BITS = 1 << 13  # no total of floats needs as many
+_MOST_FIELDS_AT_ONCE = 80  # more go by halves, or the time would grow with the square of their number
 
 
 class Stream(NamedTuple):
@@ -94,24 +95,23 @@ class Masking:
 
 def _packed(values: Sequence[int], widths: Sequence[int]) -> int:
     """Σ value · 2^offset. A value may overflow into the fields above it; the sum sets that right."""
-    if len(values) > 32:  # by halves, or the time would grow with the square of the length
+    if len(values) > _MOST_FIELDS_AT_ONCE:
         half = len(values) // 2
         upper = _packed(values[half:], widths[half:])
         return _packed(values[:half], widths[:half]) + (upper << sum(widths[:half]))
-    return sum(value << offset for value, offset in zip(values, accumulate(widths, initial=0), strict=False))
+    return sum(map(lshift, values, accumulate(widths, initial=0)))
 
 
 def _fields(number: int, widths: Sequence[int]) -> list[int]:
-    bits = sum(widths)
-    data = (number & ((1 << bits) - 1)).to_bytes((bits + 7) // 8, "little")
-    return [
-        int.from_bytes(data[offset // 8 : (offset + width + 7) // 8], "little") >> offset % 8
-        & (1 << width) - 1
-        for width, offset in zip(widths, accumulate(widths, initial=0), strict=False)
-    ]
+    if len(widths) > _MOST_FIELDS_AT_ONCE:
+        half = len(widths) // 2
+        bits = sum(widths[:half])
+        return _fields(number & ((1 << bits) - 1), widths[:half]) + _fields(number >> bits, widths[half:])
+    offsets = accumulate(widths, initial=0)
+    return [(number >> offset) & ((1 << width) - 1) for width, offset in zip(widths, offsets, strict=False)]
 
 
 def _signed_fields(number: int, widths: Sequence[int]) -> list[int]:
     halves = [1 << (width - 1) for width in widths]
     fields = _fields(number + _packed(halves, widths), widths)
-    return [field - half for field, half in zip(fields, halves, strict=True)]
+    return list(map(sub, fields, halves))
