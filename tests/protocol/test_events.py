@@ -54,6 +54,17 @@ def test_without_eviction_the_others_name_a_missing_node_and_wait():
     assert run.answer().excluded == []
 
 
+@pytest.mark.parametrize(("read_s", "expected"), [(0.1, ["waiting"]), (0.8, ["loading", "waiting"])])
+def test_only_a_slow_read_is_reported_as_loading(read_s, expected):
+    run, states = Slow(fleet_of(), present=""), []
+    run.network.connect("monitor", lambda _topic, payload, _: states.append(Status.decode(payload).state))
+    run.network.subscribe("monitor", Topics(run.fleet.name).status("c"))
+    run.job_s = read_s
+    run.start("c")
+    run.wait(0.9)
+    assert states == expected
+
+
 def test_giving_up_names_the_node_that_was_missed():
     run = Slow(fleet_of(give_up_after=30), present="abce")
     run.wait(40)
