@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.live import LiveFleet
+from tests.paced import PacedFleet
 from tests.support import Mosquitto
 
 settings.register_profile(
@@ -19,6 +19,6 @@ def no_login_in_the_environment(monkeypatch):
 
 
 @pytest.fixture
-def live(tmp_path):
-    with Mosquitto(tmp_path) as broker, LiveFleet(tmp_path, broker) as fleet:
+def paced(tmp_path):
+    with Mosquitto(tmp_path) as broker, PacedFleet(tmp_path, broker) as fleet:
         yield fleet

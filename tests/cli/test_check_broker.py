@@ -12,8 +12,8 @@ from node_service.fleet.spec import spec_of
 from node_service.mqtt import trial
 from node_service.mqtt.trial import Trial
 from node_service.runtime.broker_address import endpoint_of
-from tests.live import LiveFleet, answer_of, begin_and_hold
 from tests.managed import Managed
+from tests.paced import PacedFleet, answer_of, begin_and_hold
 from tests.support import Mosquitto, zoomq
 
 OPEN = "allow_anonymous true\n"
@@ -44,23 +44,23 @@ def retained_on(broker):
     return asyncio.run(read())
 
 
-def test_it_leaves_nothing_behind_and_replaces_no_status(live):
-    assert "the status and edge topics of a work" in check(live.broker.url)
-    assert retained_on(live.broker) == {}
-    answer_of(live.start_nodes())
-    before = retained_on(live.broker)
-    assert zoomq("check", live.file, "--broker", live.broker.url).returncode == 0
-    assert retained_on(live.broker) == before and len(before) == 4  # three statuses and the answer
+def test_it_leaves_nothing_behind_and_replaces_no_status(paced):
+    assert "the status and edge topics of a work" in check(paced.broker.url)
+    assert retained_on(paced.broker) == {}
+    answer_of(paced.start_nodes())
+    before = retained_on(paced.broker)
+    assert zoomq("check", paced.file, "--broker", paced.broker.url).returncode == 0
+    assert retained_on(paced.broker) == before and len(before) == 4  # three statuses and the answer
 
 
 @pytest.mark.parametrize("client_id", [None, "{node}"])
-def test_a_running_fleet_does_not_notice_it(live, monkeypatch, client_id):
+def test_a_running_fleet_does_not_notice_it(paced, monkeypatch, client_id):
     monkeypatch.setenv("ZOOMQ_CLIENT_ID", client_id or "")
-    nodes = begin_and_hold(live)
-    checked = zoomq("check", live.file, "--broker", live.broker.url)
+    nodes = begin_and_hold(paced)
+    checked = zoomq("check", paced.file, "--broker", paced.broker.url)
     assert checked.returncode == 0 and "untested: a large message" in checked.stdout
-    live.allow()
-    assert answer_of(nodes)["x"] == simulate(load(live.file)).x
+    paced.allow()
+    assert answer_of(nodes)["x"] == simulate(load(paced.file)).x
     assert not any("no connection" in node.said or "computation 2" in node.said for node in nodes.values())
 
 
@@ -69,12 +69,14 @@ def test_it_gives_way_to_a_node_whose_client_id_it_must_use(tmp_path, monkeypatc
     with (
         Mosquitto(tmp_path) as broker,
         Managed(broker, "[abc]") as managed,
-        LiveFleet(tmp_path, managed) as live,
+        PacedFleet(tmp_path, managed) as paced,
     ):
-        nodes = begin_and_hold(live)
-        assert "a is running under its client id" in zoomq("check", live.file, "--broker", managed.url).stdout
-        live.allow()
-        assert answer_of(nodes)["x"] == simulate(load(live.file)).x
+        nodes = begin_and_hold(paced)
+        assert (
+            "a is running under its client id" in zoomq("check", paced.file, "--broker", managed.url).stdout
+        )
+        paced.allow()
+        assert answer_of(nodes)["x"] == simulate(load(paced.file)).x
 
 
 @pytest.mark.parametrize("client_id", [None, "{node}"])

@@ -7,8 +7,8 @@ from itertools import takewhile
 import pytest
 
 from node_service.monitor.lines import PlainLines
-from tests.live import Process
 from tests.monitor.stage import Stage
+from tests.paced import Process
 from tests.provision.fleets import write_fleet
 from tests.support import Mosquitto
 

@@ -9,8 +9,8 @@ from playwright.async_api import async_playwright, expect
 
 from node_service.monitor.web import serving
 from node_service.protocol.messages import Outcome
-from tests.live import OPTIMUM
 from tests.monitor.stage import LINEAR, Stage, make_fleet, standing_fleet, trace
+from tests.paced import OPTIMUM
 from tests.support import PATIENCE_S, require
 
 expect.set_options(timeout=PATIENCE_S * 1000)
@@ -42,14 +42,14 @@ async def last_step_drawn(page, beyond):
     return await step.json_value()
 
 
-async def test_the_page_follows_a_real_fleet_through_a_crash_to_its_answer(live, page):
-    live.allow(4)
-    monitor, url = live.start_dashboard()
-    nodes = {name: live.start("node", "--name", name, "--json") for name in "abc"}
+async def test_the_page_follows_a_real_fleet_through_a_crash_to_its_answer(paced, page):
+    paced.allow(4)
+    monitor, url = paced.start_dashboard()
+    nodes = {name: paced.start("node", "--name", name, "--json") for name in "abc"}
     await page.goto(url)
 
     step = await last_step_drawn(page, beyond=0)
-    live.allow(10)
+    paced.allow(10)
     await last_step_drawn(page, beyond=max(step, 4))
     await expect(page.locator("#chart .js-line").first).to_be_visible()
 
@@ -58,8 +58,8 @@ async def test_the_page_follows_a_real_fleet_through_a_crash_to_its_answer(live,
     await expect(page.locator("#graph [data-node=c]")).to_have_attribute("data-state", "offline")
     await expect(page.locator("#nodes [data-node=c] .state")).to_have_text("offline")
 
-    live.start("node", "--name", "c")
-    live.allow()
+    paced.start("node", "--name", "c")
+    paced.allow()
     await expect(page.locator("#headline")).to_contain_text("Converged")
     await expect(page.locator("#legend")).to_have_text("3 done")
     shown = await page.locator("#coefficients td").last.inner_text()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from node_service import load, simulate
-from tests.live import LiveFleet, answer_of, begin_and_hold
+from tests.paced import PacedFleet, answer_of, begin_and_hold
 from tests.proxy import Proxy
 from tests.support import Mosquitto, free_port, wait_until
 
@@ -45,10 +45,10 @@ class Cost:
 def fit(folder, broker, unknowns, broker_keys="", smoothness=2):
     """What each node said. Their answer is checked."""
     folder.mkdir()
-    with LiveFleet(folder, broker) as live:
-        live.file.write_text(FLEET + broker_keys)
+    with PacedFleet(folder, broker) as paced:
+        paced.file.write_text(FLEET + broker_keys)
         (folder / "wide.py").write_text(COST.format(unknowns=unknowns, smoothness=smoothness))
-        nodes = live.start_nodes()
+        nodes = paced.start_nodes()
         x = answer_of(nodes)["x"]
     optimum = np.mean([np.random.default_rng(ord(node)).normal(size=unknowns) for node in "abc"], axis=0)
     assert np.linalg.norm(x - optimum) <= 1e-6 * np.linalg.norm(optimum)
@@ -59,7 +59,7 @@ def test_links_of_8_kb_a_second_carry_little_more_than_fast_ones(tmp_path, monke
     unknowns, smoothness, carried = 1000, 1, []
     if os.environ.get("ZOOMQ_TEST_FULL_SIZE"):
         unknowns, smoothness = 4000, 2
-        monkeypatch.setattr("tests.live.PATIENCE_S", 600)
+        monkeypatch.setattr("tests.paced.PATIENCE_S", 600)
     for bytes_per_s in (None, 8000):
         with Mosquitto(tmp_path) as broker, Proxy(broker, bytes_per_s) as links:
             said = fit(tmp_path / f"at-{bytes_per_s}", links, unknowns, smoothness=smoothness)
@@ -70,15 +70,15 @@ def test_links_of_8_kb_a_second_carry_little_more_than_fast_ones(tmp_path, monke
     assert slow <= 1.5 * fast
 
 
-def test_nodes_are_back_from_a_reset_before_anyone_is_evicted(live):
-    with Proxy(live.broker) as live.broker:
-        live.set_service(evict_after=8)  # sooner than the keepalive would notice
-        nodes = begin_and_hold(live)
-        live.broker.reset(live.broker.links[-1])
-        wait_until(lambda: len(live.broker.links) == 4, "a new connection")
-        live.allow()
+def test_nodes_are_back_from_a_reset_before_anyone_is_evicted(paced):
+    with Proxy(paced.broker) as paced.broker:
+        paced.set_service(evict_after=8)  # sooner than the keepalive would notice
+        nodes = begin_and_hold(paced)
+        paced.broker.reset(paced.broker.links[-1])
+        wait_until(lambda: len(paced.broker.links) == 4, "a new connection")
+        paced.allow()
         answer = answer_of(nodes)
-    assert (answer["x"], answer["excluded"]) == (simulate(load(live.file)).x, [])
+    assert (answer["x"], answer["excluded"]) == (simulate(load(paced.file)).x, [])
     assert re.findall(r"no connection to \S+ \((.*)\)", "".join(node.said for node in nodes.values())) == [
         "the connection broke"
     ]
@@ -99,10 +99,10 @@ def test_max_message_bytes_meets_a_lower_limit(tmp_path):
 
 
 def test_a_lower_limit_that_is_not_configured_is_named(tmp_path):
-    with limited(tmp_path, 5000) as broker, LiveFleet(tmp_path, broker) as live:
-        live.file.write_text(FLEET)
+    with limited(tmp_path, 5000) as broker, PacedFleet(tmp_path, broker) as paced:
+        paced.file.write_text(FLEET)
         (tmp_path / "wide.py").write_text(COST.format(unknowns=10_000, smoothness=1))
-        nodes = live.start_nodes().values()
+        nodes = paced.start_nodes().values()
         wait_until(lambda: any("set broker.max_message_bytes" in node.said for node in nodes), "the remedy")
 
 
@@ -110,9 +110,9 @@ def test_a_lower_limit_that_is_not_configured_is_named(tmp_path):
     ("command", "scheme", "remedy"),
     [("node", "mqtts", "has no TLS, use mqtt://"), ("monitor", "ws", "is not for WebSockets, use mqtt://")],
 )
-def test_a_wrong_scheme_is_named(live, command, scheme, remedy):
+def test_a_wrong_scheme_is_named(paced, command, scheme, remedy):
     options = ["--name", "a"] * (command == "node")
-    live.start(command, *options, url=f"{scheme}://127.0.0.1:{live.broker.port}").says(remedy)
+    paced.start(command, *options, url=f"{scheme}://127.0.0.1:{paced.broker.port}").says(remedy)
 
 
 def test_a_fleet_runs_over_websockets(tmp_path):

@@ -8,54 +8,54 @@ import urllib.request
 import pytest
 
 from node_service import load, simulate
-from tests.live import OPTIMUM, LiveFleet, answer_of, begin_and_hold
 from tests.managed import MOST_SUBSCRIPTIONS, Managed
+from tests.paced import OPTIMUM, PacedFleet, answer_of, begin_and_hold
 from tests.support import Mosquitto, wait_until, zoomq
 
 FIXED_IDS = '[broker]\nclient_id = "plant-{node}"\n'
 
 
 @pytest.fixture
-def live(tmp_path):
+def paced(tmp_path):
     with (
         Mosquitto(tmp_path) as broker,
         Managed(broker, client_ids=r"plant-\w+") as managed,
-        LiveFleet(tmp_path, managed) as fleet,
+        PacedFleet(tmp_path, managed) as fleet,
     ):
         fleet.file.write_text(fleet.file.read_text() + FIXED_IDS)
         yield fleet
 
 
-def test_a_fleet_runs_under_fixed_client_ids_and_the_newer_twin_leaves(live):
-    nodes = begin_and_hold(live)
-    twin = live.start("node", "--name", "b", "--json")
+def test_a_fleet_runs_under_fixed_client_ids_and_the_newer_twin_leaves(paced):
+    nodes = begin_and_hold(paced)
+    twin = paced.start("node", "--name", "b", "--json")
     assert "two processes run as b" in twin.result(exit_code=2)["message"]
-    live.allow()
+    paced.allow()
     assert answer_of(nodes)["x"] == pytest.approx([OPTIMUM], rel=1e-4)
-    assert {link.id for link in live.broker.links} == {"plant-a", "plant-b", "plant-c"}
-    assert live.broker.breaches == []
+    assert {link.id for link in paced.broker.links} == {"plant-a", "plant-b", "plant-c"}
+    assert paced.broker.breaches == []
 
 
-def test_a_late_monitor_gets_the_answer_of_more_nodes_than_it_may_subscribe_to(live):
+def test_a_late_monitor_gets_the_answer_of_more_nodes_than_it_may_subscribe_to(paced):
     nodes = MOST_SUBSCRIPTIONS + 5
-    live.file.write_text(f'[network]\nnodes = {nodes}\n[problem]\nmodel = "quadratic"\n{FIXED_IDS}')
-    ran = live.start("run", "--json", "--workers", "2").result()
-    seen = live.start("monitor", "--json").result()
-    assert seen["x"] == ran["x"] == simulate(load(live.file)).x and len(seen["nodes"]) == nodes
-    assert live.broker.breaches == []
+    paced.file.write_text(f'[network]\nnodes = {nodes}\n[problem]\nmodel = "quadratic"\n{FIXED_IDS}')
+    ran = paced.start("run", "--json", "--workers", "2").result()
+    seen = paced.start("monitor", "--json").result()
+    assert seen["x"] == ran["x"] == simulate(load(paced.file)).x and len(seen["nodes"]) == nodes
+    assert paced.broker.breaches == []
 
 
-def test_one_client_id_for_all_nodes_is_refused(live):
+def test_one_client_id_for_all_nodes_is_refused(paced):
     ran = zoomq(
-        "run", live.file, "--broker", live.broker.url, env=os.environ | {"ZOOMQ_CLIENT_ID": "plant-a"}
+        "run", paced.file, "--broker", paced.broker.url, env=os.environ | {"ZOOMQ_CLIENT_ID": "plant-a"}
     )
     assert ran.returncode == 2 and "put {node} in it" in ran.stderr
-    live.file.write_text(live.file.read_text().replace("{node}", "a"))
-    assert "broker.client_id: should contain {node}" in zoomq("check", live.file).stderr
+    paced.file.write_text(paced.file.read_text().replace("{node}", "a"))
+    assert "broker.client_id: should contain {node}" in zoomq("check", paced.file).stderr
 
 
-def test_a_refused_subscription_ends_a_new_monitor_and_makes_a_running_one_unhealthy(live):
-    monitor, page = live.start_dashboard()
+def test_a_refused_subscription_ends_a_new_monitor_and_makes_a_running_one_unhealthy(paced):
+    monitor, page = paced.start_dashboard()
 
     def health():
         try:
@@ -65,30 +65,30 @@ def test_a_refused_subscription_ends_a_new_monitor_and_makes_a_running_one_unhea
             return error.code, json.load(error)["connected"]
 
     wait_until(lambda: health() == (200, True), "health")
-    live.broker.grants_subscriptions = False
-    live.broker.links[-1].close()
+    paced.broker.grants_subscriptions = False
+    paced.broker.links[-1].close()
     monitor.says("refused a subscription to paced/status/#")
     assert health() == (503, False)
 
-    newcomer = live.start("monitor", env=os.environ | {"ZOOMQ_CLIENT_ID": "plant-laptop"})
+    newcomer = paced.start("monitor", env=os.environ | {"ZOOMQ_CLIENT_ID": "plant-laptop"})
     newcomer.result(exit_code=2)
     assert "refused a subscription to paced/status/#" in newcomer.said
-    live.broker.grants_subscriptions = True
+    paced.broker.grants_subscriptions = True
     wait_until(lambda: health() == (200, True), "health again")
 
 
-def test_a_monitor_that_is_cut_off_at_its_subscription_does_not_blame_its_login(live):
-    live.broker.topics = "elsewhere"
-    monitor = live.start("monitor")
-    wait_until(lambda: len(live.broker.breaches) > 2, "further attempts")
-    live.broker.topics = ".*"
+def test_a_monitor_that_is_cut_off_at_its_subscription_does_not_blame_its_login(paced):
+    paced.broker.topics = "elsewhere"
+    monitor = paced.start("monitor")
+    wait_until(lambda: len(paced.broker.breaches) > 2, "further attempts")
+    paced.broker.topics = ".*"
     monitor.says("Waiting for the fleet")
     assert "refused" not in monitor.said
 
 
-def test_a_policy_that_ends_the_connection_for_the_answer_does_not_stop_the_fleet(live):
-    live.broker.topics = "paced/(e|status)/.*"
-    nodes = live.start_nodes()
+def test_a_policy_that_ends_the_connection_for_the_answer_does_not_stop_the_fleet(paced):
+    paced.broker.topics = "paced/(e|status)/.*"
+    nodes = paced.start_nodes()
     assert answer_of(nodes)["x"] == pytest.approx([OPTIMUM], rel=1e-4)
     assert any("allow that topic" in node.said for node in nodes.values())
-    assert set(live.broker.breaches) == {"topic"} and len(live.broker.breaches) <= 6
+    assert set(paced.broker.breaches) == {"topic"} and len(paced.broker.breaches) <= 6

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from node_service import load, simulate
-from tests.live import LiveFleet, Process
+from tests.paced import PacedFleet, Process
 from tests.support import ROOT, mosquitto_program, wait_until, zoomq
 
 DIABETES = ROOT / "examples/diabetes/fleet.toml"
@@ -34,10 +34,10 @@ def test_it_gives_the_simulators_bits(broker, workers):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_behind(tmp_path, number):
-    with LiveFleet(tmp_path, SimpleNamespace()) as live:
-        live.allow(4)
-        run = Process(["run", str(live.file), "--workers", "2"], tmp_path / "run.log")
-        live.callback(run.kill)
+    with PacedFleet(tmp_path, SimpleNamespace()) as paced:
+        paced.allow(4)
+        run = Process(["run", str(paced.file), "--workers", "2"], tmp_path / "run.log")
+        paced.callback(run.kill)
         run.says("step 1")
         children = psutil.Process(run.popen.pid).children(recursive=True)
         assert len(children) >= 3

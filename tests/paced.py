@@ -80,7 +80,7 @@ class Process:
         self.popen.stdout.close()
 
 
-class LiveFleet(ExitStack):
+class PacedFleet(ExitStack):
     """Three nodes that compute only as many gradients as `allow` lets them. Leaving ends every process."""
 
     def __init__(self, folder, broker):
@@ -141,10 +141,10 @@ def answer_of(nodes):
     return results[0]
 
 
-def begin_and_hold(live):
+def begin_and_hold(paced):
     """The nodes, a few steps into their run."""
-    live.allow(6)
-    nodes = live.start_nodes()
+    paced.allow(6)
+    nodes = paced.start_nodes()
     for name in nodes:
-        wait_until((live.state_of(name) / "checkpoint.json").exists, f"the checkpoint of {name}")
+        wait_until((paced.state_of(name) / "checkpoint.json").exists, f"the checkpoint of {name}")
     return nodes

@@ -12,7 +12,7 @@ from node_service.live.payloads import Decoder, Missing
 from node_service.live.sampler import Sampler
 from node_service.live.service import LiveService
 from node_service.mqtt.endpoint import Endpoint
-from tests.readings.homes import fleet_of, fleet_text
+from tests.live.homes import fleet_of, fleet_text
 
 SHELLY = b'{"method":"NotifyStatus","params":{"switch:0":{"id":0,"%s":8.9}}}'
 

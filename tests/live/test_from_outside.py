@@ -11,9 +11,9 @@ import pytest
 
 from node_service import load, simulate
 from node_service.provision.bundle import write_bundle
+from tests.live.homes import Homes
 from tests.outsider import Listener, first_message
 from tests.provision.bundles import running_broker, start_node
-from tests.readings.homes import Homes
 from tests.release import install_release
 from tests.standing import Site
 from tests.support import ROOT, Mosquitto, free_port, password_settings, wait_until, zoomq
