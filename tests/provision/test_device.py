@@ -5,9 +5,10 @@ import json
 
 import pytest
 
+from tests.live.homes import fleet_text
 from tests.provision.containers import BASE_IMAGE, docker, require_base_image, works
 from tests.provision.fleets import write_regression
-from tests.support import wait_until
+from tests.support import PATIENCE_S, wait_until
 
 pytestmark = [pytest.mark.docker, pytest.mark.xdist_group("device")]
 
@@ -19,6 +20,21 @@ BOOT_WHEN_TOLD = """
 until [ -e /boot-now ]; do sleep 0.1; done
 umount --recursive /sys/fs/cgroup; mount -t cgroup2 none /sys/fs/cgroup
 container=docker exec /lib/systemd/systemd
+"""
+# A second Mosquitto, with TLS and a login of its own. It borrows the certificate of the bundle's.
+HOME_BROKER = """
+install -d -o mosquitto /home-broker; cd /home-broker
+install -m 644 /site/broker/server.crt /site/broker/server.key /site/a/login/ca.crt .
+mosquitto_passwd -b -c passwords home secret; chown mosquitto passwords
+echo 'listener 8884 127.0.0.1
+certfile server.crt
+keyfile server.key
+password_file passwords' >conf
+echo 'ZOOMQ_LIVE_BROKER=mqtts://localhost:8884
+ZOOMQ_LIVE_CA_FILE=/home-broker/ca.crt
+ZOOMQ_LIVE_USERNAME=home
+ZOOMQ_LIVE_PASSWORD=secret' >settings
+systemd-run --same-dir mosquitto -c conf
 """
 
 
@@ -221,6 +237,30 @@ def test_a_fleet_turns_private_with_a_site_that_keeps_its_own_identity(device, f
     assert not device.succeeds("command -v cc")
 
 
+def test_a_private_live_fleet_uses_the_broker_that_the_devices_own_settings_name(device, fit, bundle):
+    keys = fit.path.read_text().partition("[keys]")[2]
+    fit.path.write_text(fleet_text(top="private = true").replace('"homes"', '"site"') + f"[keys]{keys}")
+    bundle(device)
+    device("apt-get install -qq -y --no-install-recommends mosquitto-clients")
+    device(HOME_BROKER)
+    for node in "abc":
+        device(f"install -D -m 600 /home-broker/settings /etc/zoomq/site/{node}.env")
+    device("for folder in broker a b c monitor; do sh /site/$folder/install.sh; done")
+
+    at_home = "-h localhost -p 8884 --cafile /home-broker/ca.crt -u home -P secret"
+    wait_until(lambda: device.succeeds(f"mosquitto_pub {at_home} -t up -n"), "the broker at home")
+    readings = {
+        **{f"zigbee2mqtt/{node} garden": {"temperature": 5 * rank} for rank, node in enumerate("abc")},
+        **{f"tele/{node}/SENSOR": {"ENERGY": {"Power": watts}} for node, watts in (("a", 4000), ("b", 3000))},
+        "shellyplus1pm/events/rpc": {"params": {"switch:0": {"apower": 2000}}},
+    }
+    for topic, reading in readings.items():
+        device(f"mosquitto_pub {at_home} -r -t '{topic}' -m '{json.dumps(reading)}'")
+    prediction = device(f"mosquitto_sub {at_home} -t site/out/b/prediction -C 1 -W {PATIENCE_S}")
+    assert float(prediction) == pytest.approx(3)
+    assert not device.succeeds("journalctl -u 'zoomq-*' | grep secret")
+
+
 def test_uninstalling_stops_a_service_and_keeps_what_only_the_device_has(device):
     process, home = device.property("c", "MainPID"), "/opt/zoomq/site/c"
     said = device(f"sh {home}/uninstall.sh")
@@ -233,7 +273,8 @@ def test_uninstalling_stops_a_service_and_keeps_what_only_the_device_has(device)
         "login:",
         "identity",
     ]
-    assert {f"{home}/fleet", f"{home}/login/identity", "/var/lib/zoomq/site/c"} <= set(said.split())
+    kept = {f"{home}/fleet", f"{home}/login/identity", "/var/lib/zoomq/site/c", "/etc/zoomq/site/c.env"}
+    assert kept <= set(said.split())
 
     device("for folder in a b c monitor broker; do sh /site/$folder/uninstall.sh; done")
     assert device("find /etc/systemd/system -name 'zoomq-*'; systemctl list-units -q --all 'zoomq-*'") == ""

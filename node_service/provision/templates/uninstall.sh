@@ -6,6 +6,7 @@ set -euf
 user='zoomq-{{role}}'
 home='/opt/zoomq/{{fleet}}/{{label}}'
 state='/var/lib/zoomq/{{fleet}}/{{label}}'
+settings='/etc/zoomq/{{fleet}}/{{label}}.env'
 unit='{{unit}}'
 
 fail() {
@@ -46,4 +47,5 @@ remove_unit
 echo "$unit is removed. These are kept:"
 [ ! -d "$home" ] || find "$home" -mindepth 1 \( -path "$home/fleet" -prune -o -type f ! -name checksums \) -printf '  %p\n'
 [ ! -d "$state" ] || echo "  $state"
+[ ! -e "$settings" ] || echo "  $settings"
 echo "  the user $user and Debian's packages, which other services may need"
