@@ -15,6 +15,7 @@ from node_service.tables.columns import MARK_NAMES, Cell, Column
 from node_service.tables.request import Request
 from node_service.tables.selection import Selection
 from node_service.tables.sheet import Sheet
+from node_service.tables.totals import ends_in_one_sum, ends_in_sums
 from node_service.wording import nearest, shown
 
 _IS_LABEL = re.compile(
@@ -91,13 +92,16 @@ class Collector:
         is_kept = np.frombuffer(self._is_kept, dtype=bool)
         values = np.frombuffer(self._values).reshape(int(is_kept.sum()), len(selection.features))
         target = np.frombuffer(self._target)
-        if self._last_line and _ends_in_sums(
-            [*values.T, *([target] if len(target) and not selection.labels else [])]
-        ):
+        numbers = [*values.T, *([target] if len(target) and not selection.labels else [])]
+        if self._last_line and ends_in_sums(numbers):
             raise BadInput(f"line {self._last_line} holds the sums of the rows above it; delete it")
         columns = tuple(column.name for column in selection.features)
         notes = [*self.notes, *_doubts([*columns, *selection.labels], sheet.guessed_encoding, self._request)]
         notes += _lookalikes(selection, self._request)
+        if self._last_line and self._request.columns.fixed_by and ends_in_one_sum(numbers):
+            notes.append(
+                f"line {self._last_line} was read as data; delete it if it is the sum of those above"
+            )
         if not is_kept.any():
             emptiest = selection.columns[int(self._gaps.argmax())].name
             gaps = f" without a missing value; column {emptiest!r} lacks the most" if len(is_kept) else ""
@@ -149,13 +153,3 @@ def _lookalikes(selection: Selection, request: Request) -> Iterator[str]:
         if position not in used and name and not _IS_LABEL.fullmatch(name):
             meant = nearest(re.split(r"[(\[]", name)[0], absent, cutoff=0.7) or " or ".join(absent)
             yield f"column {shown(name)} is not used; if it is {meant}, name it so or use problem.rename"
-
-
-def _ends_in_sums(columns: list[NDArray[np.float64]]) -> bool:
-    """Whether the last row is totals with no label. Among very few rows, one may look so by chance."""
-    telling = [column for column in columns if np.isfinite(column[-1]) and np.count_nonzero(column[:-1]) > 4]
-    with np.errstate(over="ignore", invalid="ignore"):
-        return len(telling) > 1 and all(
-            column[-1] and abs(np.nansum(column[:-1]) - column[-1]) <= 1e-5 * abs(column[-1])
-            for column in telling
-        )

@@ -84,6 +84,11 @@ class Readings:
                 f"times such as {shown(self._clock.without_zone)} have no zone, and were read as UTC; if "
                 "that is wrong, set problem.long.zone"
             )
+        if self._clock.repeated:
+            notes.append(
+                f"times such as {shown(self._clock.repeated)} come twice as the clocks go back, and were all "
+                "read as the first; write them with an offset, or in UTC"
+            )
         return notes
 
     def __iter__(self) -> Iterator[Series]:

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from node_service.errors import BadInput
 from node_service.names import name_key
@@ -13,15 +13,12 @@ from node_service.tables.numbers import has_number, is_time, is_value, tidy
 from node_service.tables.request import Request
 from node_service.tables.sections import Part
 from node_service.tables.sheet import Block
+from node_service.tables.totals import STATISTIC, TELLING_CELLS, TOTAL, is_index
 from node_service.wording import counted, shown
 
-_SUMMARY = re.compile(
-    r"((.* |sub-?)?totals?|sum|summe|gesamt|totale|totaal|average|mean|mittelwert|moyenne):?", re.IGNORECASE
-)
-# These could be names, so they count only beside one of the above.
-_STATISTIC = re.compile(r"(avg|median|min|minimum|max|maximum|std|st\.? ?dev|count)[.:]?", re.IGNORECASE)
 _PROSE = re.compile(r"[^\W\d]{3}[:,]? | [^\W\d]{3}|[^\W\d]{3}:$")
 _LIKE_A_NUMBER = re.compile(r"[-+.]?\d(?!/)")
+_FIRST_WORD = re.compile(r'\n"?([A-Za-z]+)')
 _UNIT = re.compile(r"(?!-+$)(deg |° )?\S{1,8}")
 _MOST_ROWS_OF_UNITS = 5
 _MOST_ROWS_OF_TOTALS = 8
@@ -67,6 +64,8 @@ class RowFilter:
         """Whether the block holds nothing for us that reading its numbers would not stumble on anyway."""
         text = "".join(block.plain_lines)
         has_signs = any(sign in text for sign in ("#", "//", "otal", "OTAL"))
+        if not has_signs and self._has_index(self._recent):
+            has_signs = any(map(_sums_up, _FIRST_WORD.findall(f"\n{text}")))
         return bool(text) and self._rows_passed > self._short_rows and not has_signs
 
     def rows(self, part: Part) -> list[Row]:
@@ -81,6 +80,9 @@ class RowFilter:
             }
         skipped |= self._comments([row for row in odd if row[0] not in skipped], len(rows) - len(skipped))
         rows = [row for row in rows if row[0] not in skipped]
+        if labelled := {line for line, cells in odd if line not in skipped and _sums_up(cells[0])}:
+            rows = self._without_totals(rows, labelled)
+            skipped |= labelled.difference(line for line, _ in rows)
         if rows and rows[-1][0] == unended and not self._is_remark(rows[-1][1]) and self._is_cut_short(rows):
             line, _ = rows.pop()
             self.notes["end"] = half_written(line, self._request)
@@ -117,6 +119,24 @@ class RowFilter:
             self.notes.setdefault("comment", f"line {full[0]} was taken for a comment, and left out")
         return comments
 
+    def _has_index(self, above: Sequence[Row]) -> bool:
+        """Whether the first column holds times or row numbers, so that no word there can be a value."""
+        may_count = 0 not in self._numeric and 0 not in self._textual and self._request.columns.drops_rows
+        return is_index([cells[0] for _, cells in above[-TELLING_CELLS:]], may_count)
+
+    def _without_totals(self, rows: list[Row], labelled: set[int]) -> list[Row]:
+        kept = self._recent[-TELLING_CELLS:]
+        start = len(kept)
+        for row in rows:
+            if row[0] in labelled and self._has_index(kept):
+                note = (
+                    f"line {row[0]} holds totals or statistics, and was left out, as is any other such line"
+                )
+                self.notes.setdefault("summary", note)
+            else:
+                kept.append(row)
+        return kept[start:]
+
     def _is_summary(self, cells: list[str]) -> bool:
         position = next(position for position, cell in enumerate(cells) if cell)
         label = cells[position].strip()
@@ -124,7 +144,7 @@ class RowFilter:
             return False  # a reading of a meter's total
         if position in self._textual and not label.lower().endswith("total"):
             return False  # a class may well be called "average"
-        return not label[-1:].isdigit() and bool(_SUMMARY.fullmatch(label))
+        return not label[-1:].isdigit() and bool(TOTAL.fullmatch(label))
 
     def _is_remark(self, cells: list[str]) -> bool:
         """A line of prose, or an entry of a legend such as `temp: air temperature at 2 m`."""
@@ -148,7 +168,7 @@ class RowFilter:
     def _drop_footer(self, rows: list[Row], summaries: list[int]) -> None:
         start, totals, has_legend = len(rows), 0, False
         for line, cells in reversed(rows):
-            is_statistic = summaries and 0 not in self._textual and _STATISTIC.fullmatch(cells[0].strip())
+            is_statistic = summaries and 0 not in self._textual and STATISTIC.fullmatch(cells[0].strip())
             is_heading = has_legend and self._width > 1 and is_blank(cells[1:]) and cells[0].strip().isalpha()
             if self._is_remark(cells) or is_heading:
                 has_legend = True
@@ -273,8 +293,12 @@ def _is_ordinary_start(cell: str) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _is_ordinary_word(cell: str) -> bool:
-    is_odd = is_comment([cell]) or _SUMMARY.fullmatch(cell.strip()) or not tidy(cell).strip("-=+: ")
+    is_odd = is_comment([cell]) or _sums_up(cell) or not tidy(cell).strip("-=+: ")
     return not is_odd
+
+
+def _sums_up(label: str) -> bool:
+    return bool(TOTAL.fullmatch(label.strip()) or STATISTIC.fullmatch(label.strip()))
 
 
 def _is_layout(cells: list[str]) -> bool:

@@ -28,6 +28,8 @@ class Clock:
         self.without_zone: str | None = None
         """The first time that had no zone."""
         self.with_zone: str | None = None
+        self.repeated: str | None = None
+        """The first time that the zone has twice, as its clocks go back."""
 
     def read(self, cell: str) -> int | None:
         text = cell if cell.isascii() and cell[-1:].isalnum() and cell[0].isdigit() else tidy(cell)
@@ -39,6 +41,8 @@ class Clock:
         if moment.tzinfo is None:
             self.without_zone = self.without_zone or text
             moment = moment.replace(tzinfo=self._zone)
+            if self._zone is not UTC and moment.replace(fold=1).timestamp() > moment.timestamp():
+                self.repeated = self.repeated or text
         else:
             self.with_zone = self.with_zone or text
         return (moment - _EPOCH) // _MICROSECOND

@@ -125,10 +125,12 @@ def test_a_load_needs_no_generator_cells(tmp_path, missing):
         ("status", "OFF", True, None),
         ("status", "standby", False, "line 2: status is 'standby', which is neither on nor off"),
         ("available", "no", False, "line 2: column 'available' says off, but is not used"),
+        ("STAT", "0", False, "line 2: column 'stat' says off, but is not used"),
+        ("outage", "yes", False, "column 'outage' says off, but is not used"),
     ],
 )
 def test_a_generator_that_is_off_leaves_only_its_demand(tmp_path, column, cell, is_off, warning):
-    rows = [(*row, cell if row[0] == "hydro" else 1) for row in sites()]
+    rows = [(*row, cell if row[0] == "hydro" else int(column != "outage")) for row in sites()]
     result = simulate(fleet_of(tmp_path, rows, more=f",{column}"))
     price, outputs, _ = dispatch((SITES | ({"hydro": (5, 0, 0, 0, 0)} if is_off else {})).values())
     assert_right(result, [float(price)])

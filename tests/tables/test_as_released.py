@@ -43,9 +43,13 @@ def untidy_file(seed):
     header, *rows = [[row[at] for at in order] for row in [["at", *HEADER, "note"], *rows]]
     lines = text_of(rows, header=header).splitlines()
     for _ in range(draw.randrange(3)):
-        lines.insert(
-            draw.choice([0, 1, len(lines), draw.randrange(len(lines))]), draw.choice([*LINES, lines[0]])
+        at, line = (
+            draw.choice([0, 1, len(lines), draw.randrange(len(lines))]),
+            draw.choice([*LINES, lines[0]]),
         )
+        # Among times or row numbers, the release took a total for data unless it came last.
+        if not (line.startswith("Total") and order[0] == 0):
+            lines.insert(at, line)
     text = "\n".join(lines).replace(",", draw.choice(",,;\t")) + "\n"
     return text[: len(text) - draw.choice([0, 0, 0, 1, 4])], keys
 

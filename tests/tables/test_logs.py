@@ -244,3 +244,36 @@ def test_a_place_with_accents_names_the_node_without_them(tmp_path):
         Fleet(network={"nodes": ["Zürich Nord", "Lodz"]}, problem=problem)
     fleet = Fleet(network={"nodes": ["Zurich-Nord", "Lodz"], "topology": "Ring"}, problem=problem)
     assert TableReader(fleet).read("Lodz").values.tolist() == [[2]]
+
+
+INDEXES = {
+    "dates": lambda at: f"2025-03-01T10:{at:02}:00Z",
+    "month first": lambda at: f"Mar 1 10:{at:02}",
+    "row numbers": str,
+}
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+@pytest.mark.parametrize(
+    "labels", [{40: ["Min", "Max", "Avg", "Std"]}, {17: ["Mean"]}, {20: ["Total"], 40: ["Total"]}], ids=str
+)
+def test_statistics_among_times_or_row_numbers_are_left_out(read, index, labels):
+    rows = [[index(at), *row] for at, row in enumerate(ROWS)]
+    for at in sorted(labels, reverse=True):
+        rows[at:at] = [[label, *ROWS[0]] for label in labels[at]]
+    table, values = read(text_of(rows, header=["at", *HEADER]), features=FEATURES)
+    assert values == numbers(ROWS) and f"line {min(labels) + 2} holds totals" in said(table)
+
+
+@pytest.mark.parametrize("cells", [["1", "2", "3", "max"], ["Ann", "Bo", "Li", "Max"]], ids=str)
+def test_such_a_word_among_settings_or_names_is_data(read, cells):
+    rows = [[cells[at % 4], *row] for at, row in enumerate(ROWS)]
+    table, values = read(text_of(rows, header=["who", *HEADER]), features=FEATURES)
+    assert (values, table.warnings) == (numbers(ROWS), ())
+
+
+@pytest.mark.parametrize(("last", "is_doubted"), [(80, True), (81, False)])
+def test_a_last_load_that_is_the_sum_of_the_others_is_doubted(read, last, is_doubted):
+    text = f"demand,p_min,p_max,c2,c1\n50,0,99,0,10\n20,0,99,0,30\n10,0,99,0,50\n{last},,,,\n"
+    table, values = read(text, model="dispatch")
+    assert len(values) == 4 and ("line 5 was read as data" in said(table)) == is_doubted

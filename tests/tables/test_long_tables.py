@@ -156,6 +156,13 @@ def test_times_without_a_zone_are_utc_with_a_warning_until_a_key_says(read_long)
     assert (values, table.notes) == ([[0, 0], [12, 12]], ())
 
 
+@pytest.mark.parametrize(("day", "is_repeated"), [("2025-10-26", True), ("2025-03-30", False)])
+def test_the_hour_that_comes_twice_is_named(read_long, day, is_repeated):
+    text = long_text([(f"{day} {at:02}:30", name, at) for at in range(5) for name in "ay"])
+    table, _ = read_long(text, long={**LONG, "zone": "Europe/Berlin"})
+    assert (f"'{day} 02:30' come twice" in str(table.notes)) == is_repeated
+
+
 @pytest.mark.parametrize(
     ("readings", "keys", "complaint"),
     [

@@ -19,7 +19,9 @@ _POWERS = ("demand", *LIMITS)
 _COSTS = ("c2", "c1")
 COLUMNS = (*_POWERS, *_COSTS)
 STATUS_COLUMNS = ("status", "in_service")
-STATUS_LOOKALIKES = ("gen_status", "in service", "in-service", "available", "enabled", "online", "active")
+_LIKE_STATUS = ("gen_status", "stat", "in service", "in-service", "available", "enabled", "online", "active")
+_LIKE_OUTAGE = ("outage", "out_of_service", "out of service", "unavailable", "disabled", "offline")
+STATUS_LOOKALIKES = _LIKE_STATUS + _LIKE_OUTAGE
 
 # `open` and `closed` are in neither list: a closed breaker is on, and a closed plant is off.
 _ON = {*map(label_key, (1, "on", "online", "in service", "in_service", "in-service"))}
@@ -81,10 +83,10 @@ def _doubts(table: Table, is_generator: Mask, lacks_demand: Mask) -> Iterator[st
                 "so the generator stays in; write 1 or 0"
             )
     for column in STATUS_LOOKALIKES:
-        if (off := is_generator & _says(table, column, _OFF)).any():
+        if (off := is_generator & _says(table, column, _ON if column in _LIKE_OUTAGE else _OFF)).any():
             yield (
                 f"{table.place(off)}: column {column!r} says off, but is not used; "
-                "name it in_service to take such generators out"
+                "to take a generator out, give it a 0 in a column in_service"
             )
 
 
