@@ -16,6 +16,7 @@ import numpy as np
 from node_service.errors import BadInput
 from node_service.files import TABLE_ENDING
 from node_service.fleet.drafting_categories import draft_categories
+from node_service.fleet.drafting_collinear import Collinearity
 from node_service.fleet.drafting_reading import draft_reading
 from node_service.fleet.problem import Problem, request_of
 from node_service.limits import LEAST_PRIVATE_NODES
@@ -91,7 +92,8 @@ def draft_for(
         pattern, names = _pattern([_relative(table, folder) for table in tables])
         draft.nodes, by_node = in_natural_order(names), dict(zip(names, tables, strict=True))
         data = pattern, "relative to this file; a node opens only its own"
-    reading = draft_reading(by_node, target, split_by, may_split=len(tables) == 1 and not nodes)
+    may_split = len(tables) == 1 and not nodes
+    reading = draft_reading(by_node, target, split_by, may_split)
     columns, split_by, draft.notes = reading.columns, reading.split_by, reading.notes
     if split_by and "long" not in reading.keys:
         split_by = _named(columns, split_by, "--split-by").name
@@ -105,6 +107,8 @@ def draft_for(
         filter(None, (model.draft(columns, predicted) for model in reversed(MODELS.values())))
     )
     draft.problem["data"] = data
+    if may_split and not split_by and "features" not in draft.problem:
+        split_by = next((c.name for c in columns if name_key(c.name) == "node" and not c.is_numeric), None)
     if split_by:
         draft.problem["split_by"] = split_by, "each value names the node that gets the row"
     draft.problem |= reading.keys
@@ -127,6 +131,8 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
     keys = {key: value for key, (value, _) in draft.problem.items()}
     request, dropped = request_of(Problem.model_validate({**keys, "missing": "drop"})), 0
     labels, faults = [], []
+    features = request.columns.features if keys.get("l2") == 0 else None
+    collinearity = Collinearity([name for name in features or () if name not in request.columns.categories])
     for table in tables:
         try:
             file = parse(table, request, nodes=())
@@ -135,6 +141,7 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
         except BadInput as error:
             faults.append(f"{table}: {error}")
             continue
+        collinearity.add(file)
         labels += _labels_of_each_site(file)
         dropped += len(file.is_kept) - len(file.values)
         codes = [] if request.columns.fixed_by else error_code_notes(file, request.columns.target)
@@ -144,6 +151,10 @@ def try_out(draft: Draft, tables: Sequence[Path]) -> None:
             draft.nodes = names if all(names) and len(set(map(name_key, names))) == len(names) else len(sites)
     if not faults:
         draft.problem |= drafted_classes(labels)
+        for name, others in collinearity.redundant():
+            draft.notes.append(f"{name!r} follows from {listed([*map(repr, others)])}, so it is no feature")
+            features = [feature for feature in features or () if feature != name]
+            draft.problem["features"] = features, draft.problem["features"][1]
     if dropped or (request.drops_rows and not faults and not _reads_without_dropping(tables, request)):
         draft.notes += [f"{counted(dropped, 'row')} with missing values will be skipped"] * bool(dropped)
         draft.problem["missing"] = "drop", f'skips the rows that lack a value, now {dropped:,}; or "error"'

@@ -192,3 +192,19 @@ def test_a_bad_number_changes_nothing_else_in_the_draft(init, tmp_path, tables):
     with pytest.raises(BadInput, match="'ERR' is not a number"):
         CliRunner().invoke(zoomq, ["init", "--force", *files(""), "--target", "load"], catch_exceptions=False)
     assert load("fleet.toml").problem == clean.problem and "mode" in clean.problem.categories
+
+
+def test_a_column_that_follows_from_another_is_no_feature(init):
+    kelvin = beside("kelvin", lambda at: f"{float(ROWS[at][0]) + 273.15:.2f}")
+    fleet, said = init({"log.csv": kelvin}, "--target", "load")
+    assert "'kelvin' follows from 'temp'" in said
+    assert_fits(fleet)
+
+
+def test_the_column_node_deals_out_a_schedule_s_devices(init):
+    cars = "node,name,kind,power,energy\n" + "".join(
+        f"{node},car,ev,11,5\n" for node in ("ash", "elm", "oak")
+    )
+    fleet, said = init({"cars.csv": cars})
+    assert (fleet.graph.nodes, fleet.problem.split_by) == (("ash", "elm", "oak"), "node")
+    assert "warning" not in said
