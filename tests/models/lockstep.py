@@ -1,6 +1,9 @@
 """A fleet's programs run in step, which is far quicker than the simulator and can hold any version."""
 
-from node_service.consensus.agreement import HIGHEST_VERSION, Membership
+from functools import partial
+from random import Random
+
+from node_service.consensus.agreement import HIGHEST_VERSION, PRIME, Membership
 from node_service.consensus.lockstep import outcome_of, resume_all
 from node_service.fleet.spec import spec_of
 from node_service.protocol.messages import Plan
@@ -12,9 +15,10 @@ def in_step(fleet, version=HIGHEST_VERSION, nodes=None, memories=None):
     """Each node's answer, and the outcome of each agreement."""
     spec, inputs, nodes = spec_of(fleet), Inputs(fleet), tuple(nodes or fleet.graph.nodes)
     plan = Plan(epoch=1, members=dict.fromkeys(nodes, (1, 1)))
+    draw = partial(Random(0).randrange, 1, PRIME) if fleet.private else None
     programs = {
         node: program(
-            *(spec, inputs.read(node), plan, Membership(nodes, rank, version)),
+            *(spec, inputs.read(node), plan, Membership(nodes, rank, version, draw)),
             *((memories or {}).get(node), Progress()),
         )
         for rank, node in enumerate(nodes)

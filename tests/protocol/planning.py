@@ -51,7 +51,7 @@ class PlanningWorld(World):
                 assert any(reason in warning for warning in own.warnings), f"{name} has no plan"
             else:
                 assert name in members, f"{name} has a plan, though it was left out"
-                plans[name] = plan
+                assert plan == plans[name]
         cost = audited_cost(self.schedule.among(members), plans)
         assert abs(cost - result.cost) <= 1e-6 * max(abs(cost), 1)
         assert any("made without" in warning for warning in result.warnings) == bool(result.excluded)
