@@ -93,6 +93,8 @@ class Audit(NamedTuple):
     """What the fleet finds when it holds a solution against the problem as the user stated it."""
 
     cost: float
+    resolution: float
+    """How much the cost may move while the rules are kept to within their tolerances."""
     fault: str
     """A rule that is broken, if any."""
     figures: Figures

@@ -56,6 +56,22 @@ def test_a_battery_that_could_waste_free_sunshine_is_mended(tmp_path):
     assert audited_cost(schedule, plans_of(result)) == pytest.approx(least_cost(schedule), rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", [5, 7, 14])  # their first plans need mending
+def test_a_street_that_needs_no_import_costs_nothing(tmp_path, seed):
+    random, sun = np.random.default_rng(seed), np.maximum(6 * np.sin(np.pi * (np.arange(24) - 6) / 12), 0)
+    profiles = {
+        node: {"load": random.uniform(0.2, 0.6, 24).round(2).tolist(), "solar": sun.round(2).tolist()}
+        for node in "abc"
+    }
+    battery = BATTERY | {"capacity": 10, "efficiency": 0.9}
+    stores = {node: [battery | {"energy": random.choice([4, 5, 10])}] for node in "abc"}
+    series = {"price": random.uniform(0.15, 0.35, 24).tolist(), "limit": random.choice([0, 20], 24).tolist()}
+    schedule = Schedule(series, stores, profiles)
+    result = simulate(schedule.fleet(tmp_path))
+    assert audited_cost(schedule, plans_of(result)) == pytest.approx(0, abs=1e-6)
+    assert not result.warnings
+
+
 def test_a_battery_that_is_paid_to_waste_power_is_not_given_as_the_optimum(tmp_path):
     schedule = Schedule(day([-1, -1, -1], 9), {"a": [BATTERY]})
     solution = solution_of(schedule.fleet(tmp_path))
@@ -119,6 +135,26 @@ def test_a_bad_table_is_refused_with_its_line(tmp_path, series, device, profile,
     schedule = Schedule(day([2, 2], 5) | series, {"a": [CAR | device]}, {"a": profile} if profile else {})
     with pytest.raises(BadInput, match=message):
         Inputs(schedule.fleet(tmp_path)).read("a")
+
+
+@pytest.mark.parametrize(
+    ("times", "profile", "warning"),
+    [
+        (["23:00", "00:00", "1:00"], ["11:00 PM", "12:00 AM", "1:00 AM"], None),
+        (["2025-10-26T01:00+02:00", "2025-10-26T02:00+02:00", "2025-10-26T02:00+01:00"], None, None),
+        (["2025-01-01T00:00Z", "2025-01-01T01:00Z", "2025-01-01T02:00Z"], ["0:00", "1:00", "2:00"], None),
+        (["night", "day", "2"], ["0:00", "1:00", "2:00"], None),
+        (["00:00", "00:15", "00:30"], None, "line 3: the time goes from '00:00' to '00:15'"),
+        (["01:00", "02:00", "04:00"], None, "line 4: the time goes from '02:00' to '04:00'"),
+        (["01.02.2025 02:00", "01.02.2025 01:00", "01.02.2025 00:00"], None, "line 3: the time goes from"),
+        (["0:00", "1:00", "2:00"], ["12:00", "13:00", "14:00"], "line 2: the row of '12:00' is taken for"),
+    ],
+)
+def test_times_that_contradict_the_periods_get_a_warning(tmp_path, times, profile, warning):
+    profiles = {"a": {"time": profile, "load": [1, 1, 1]}} if profile else {}
+    schedule = Schedule(day([1, 2, 4], 9, time=times), {"a": [CAR]}, profiles)
+    warnings = simulate(schedule.fleet(tmp_path)).warnings
+    assert [warning in text for text in warnings] == [True] if warning else not warnings
 
 
 def test_a_high_sell_price_is_harmless_where_nothing_may_be_sold(tmp_path):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from node_service.arithmetic import Vector
+from node_service.arithmetic import Vector, dot
 from node_service.consensus.agreement import Agreements, Membership, anyone, both
 from node_service.consensus.pooling import fixed_point_sum, pooled
 from node_service.errors import Refusal
@@ -138,7 +138,8 @@ class ScheduleCost(CoupledCost):
             fault = ""
         figures = {"draw": draws[0], "limit": site.series.limit, "export_limit": site.series.export_limit}
         total = float(cost[0]) + site.cost(draws[0])
-        return Audit(total, fault, {name: values.tolist() for name, values in figures.items()})
+        resolution = hours * dot(np.abs(site.series.price), site.tolerances(self._flow)[0])
+        return Audit(total, resolution, fault, {name: values.tolist() for name, values in figures.items()})
 
     def unwanted(self) -> Mask:
         pairs = zip(self._owner.devices, self._qps, strict=True)

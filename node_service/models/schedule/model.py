@@ -11,13 +11,13 @@ from node_service.keys import FilePath, Keys, Number, Positive
 from node_service.limits import MAX_SCHEDULE_RULES
 from node_service.models.cost import checksum
 from node_service.models.model import DraftedKeys, FurtherTable, LocalProblem, Source, TableModel
-from node_service.models.schedule import rows
+from node_service.models.schedule import labels, rows
 from node_service.models.schedule.cost import Owner
 from node_service.models.schedule.devices import Device, Horizon
 from node_service.models.schedule.site import Circuit, Site
 from node_service.names import name_key
 from node_service.tables.request import Columns
-from node_service.tables.table import ColumnProfile
+from node_service.tables.table import ColumnProfile, Table
 from node_service.wording import counted, did_you_mean
 
 
@@ -72,11 +72,13 @@ class ScheduleModel(TableModel):
         return lambda node: self._owner(source, node)
 
     def _owner(self, source: Source, node: str) -> Owner:
-        site, notes = self._site(source, node)
+        series = source.table(node, "series")
+        site, notes = self._site(series)
         load, panels = np.zeros(site.horizon.periods), list[Device]()
         if self.keys.profiles:
-            load, panels, doubts = rows.read_profile(source.table(node, "profiles"), node, site.horizon)
-            notes += doubts
+            profile = source.table(node, "profiles")
+            load, panels, doubts = rows.read_profile(profile, node, site.horizon)
+            notes += [*doubts, *labels.doubts_about_profile(profile, series, site.horizon.hours)]
         taken = [panel.name for panel in panels]
         devices, doubts = rows.read_devices(
             source.table(node), site.horizon, self.keys.shortfall_price, taken
@@ -85,8 +87,8 @@ class ScheduleModel(TableModel):
         digest = zlib.crc32(ascii([site.digest, devices]).encode(), checksum(load, *ranges))
         return Owner(site, source.nodes, [*devices, *panels], load, digest, [*notes, *doubts])
 
-    def _site(self, source: Source, node: str) -> tuple[Site, list[str]]:
-        table, circuits = source.table(node, "series"), dict(sorted(self.keys.circuits.items()))
+    def _site(self, table: Table) -> tuple[Site, list[str]]:
+        circuits = dict(sorted(self.keys.circuits.items()))
         series, notes = rows.read_series(table)
         horizon = Horizon(len(series.price), self.keys.period_minutes / 60)
         if horizon.periods * (1 + len(circuits)) > MAX_SCHEDULE_RULES:
@@ -95,4 +97,5 @@ class ScheduleModel(TableModel):
                 f"{counted(len(circuits), 'circuit')} is over the limit of {MAX_SCHEDULE_RULES:,}; "
                 "use longer periods or fewer circuits"
             )
-        return Site(horizon, rows.labels_of(table, horizon.hours), series, circuits), notes
+        notes += labels.doubts_about_series(table, horizon.hours)
+        return Site(horizon, labels.labels_of(table, horizon.hours), series, circuits), notes

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -37,7 +36,7 @@ def _columns(needed: Sequence[str], optional: Sequence[str], texts: Sequence[str
 
 
 DEVICES = _columns(["power"], _OF_SOME_KIND, ["name", "kind"])
-PROFILES = _columns([], ["load", "solar"])
+PROFILES = _columns([], ["load", "solar"], ["time"])
 SERIES = _columns(Series._fields[:2], Series._fields[2:], ["time"])
 
 _UNITS = {
@@ -65,16 +64,6 @@ def read_series(table: Table) -> tuple[Series, list[str]]:
         "lower it (it is 0 if left out), or set export_limit to 0",
     )
     return series, [*table.warnings, *_gaps(table)]
-
-
-def labels_of(series: Table, hours: float) -> list[str]:
-    """A distinct name for each period: its `time`, or else the hours and minutes from the start."""
-    labels, seen = [], Counter[str]()
-    for index, given in enumerate(series.texts.get("time", [""] * len(series.values))):
-        label = given.strip() or "{:02}:{:02}".format(*divmod(round(60 * hours * index), 60))
-        seen[label] += 1
-        labels.append(f"{label} #{seen[label]}" if seen[label] > 1 else label)
-    return labels
 
 
 def read_profile(table: Table, node: str, horizon: Horizon) -> tuple[Vector, list[Device], list[str]]:

@@ -44,7 +44,8 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
 
     scale = problem.amount * problem.price
     gap = max(audit.cost - relaxed.bound, 0.0) + 64 * EPSILON * (abs(audit.cost) + scale)
-    if gap > max(task.settings.tolerance * abs(audit.cost), _NEGLIGIBLE_GAP * scale):
+    negligible = _NEGLIGIBLE_GAP * scale + audit.resolution
+    if gap > max(task.settings.tolerance * abs(audit.cost), negligible):
         cause = f"{fault}. Once that is avoided," if fault else "at the limit of precision"
         share = f" to {1.1 * gap / abs(audit.cost):.2g} to accept that" if audit.cost else ""
         return solver.failure(
@@ -53,7 +54,7 @@ def solve(task: Task[Settings]) -> Agreements[Solution]:
         )
     x, figures = outcome.prices[: len(cost.names)].tolist(), {"cost": audit.cost, "gap": gap, **audit.figures}
     warnings = [*cost.warnings]
-    if fault and gap > max(_NOTABLE_GAP * abs(audit.cost), _NEGLIGIBLE_GAP * scale):
+    if fault and gap > max(_NOTABLE_GAP * abs(audit.cost), negligible):
         warnings.append(f"{fault}. The final plan avoids that, at an extra cost of at most {gap:.2g}")
     return Solution("converged", x, solver.steps, warnings=warnings, figures=figures)
 
