@@ -111,7 +111,7 @@ class Batches:
         if not self._columns or block.torn or self._sections.holds_rows or not self._filter.may_skip(block):
             return None
         columns = {self._places[c.position]: c for c in self._columns if c.position in self._places}
-        bulk = read_in_bulk(block.plain_lines, self._header, columns)
+        bulk = read_in_bulk(block.plain_lines, self._header, columns, self._filter.index)
         # A missing value that is an error is reported with its text, which numpy has not kept.
         if bulk is None or (not self._request.drops_rows and np.isnan([*bulk.numbers.values()]).any()):
             return None

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from node_service.tables.columns import Column, NumberColumn
 from node_service.tables.header import Header
+from node_service.tables.totals import is_indexed
 
 _MOST_COLUMNS = 1000  # beyond this, describing the columns to numpy takes longer than it saves
 _SWAPPED_MARKS = str.maketrans(".,", ",.")
@@ -26,8 +27,10 @@ class Bulk(NamedTuple):
     """Those that are still to be converted."""
 
 
-def read_in_bulk(lines: Sequence[str], header: Header, columns: Mapping[int, Column]) -> Bulk | None:
-    """`columns` are by their positions under `header`."""
+def read_in_bulk(
+    lines: Sequence[str], header: Header, columns: Mapping[int, Column], index: int | None
+) -> Bulk | None:
+    """`columns` are by their positions under `header`. Each row must have a time or number at `index`."""
     text, width = "".join(lines), len(header.names)
     # numpy would warn of a block with no rows, and it keeps a quote that follows a space.
     if width > _MOST_COLUMNS or not lines[0].strip() or (header.delimiter != " " and ' "' in text):
@@ -66,6 +69,8 @@ def read_in_bulk(lines: Sequence[str], header: Header, columns: Mapping[int, Col
         texts: list[str] = table[str(position)].tolist()
         return [text.translate(_SWAPPED_MARKS) for text in texts] if mark == "," else texts
 
+    if index is not None and not all(map(is_indexed, cells(index))):
+        return None
     if not floats and not any(column.all_end_in_unit(cells(at)) for at, column in units):
         return None
     return Bulk(

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from node_service.errors import BadInput
 from node_service.names import name_key
@@ -13,12 +13,11 @@ from node_service.tables.numbers import has_number, is_time, is_value, tidy
 from node_service.tables.request import Request
 from node_service.tables.sections import Part
 from node_service.tables.sheet import Block
-from node_service.tables.totals import STATISTIC, TELLING_CELLS, TOTAL, is_index
+from node_service.tables.totals import ROWS_TO_FIND_INDEX, STATISTIC, TOTAL, find_index, is_summary
 from node_service.wording import counted, shown
 
 _PROSE = re.compile(r"[^\W\d]{3}[:,]? | [^\W\d]{3}|[^\W\d]{3}:$")
 _LIKE_A_NUMBER = re.compile(r"[-+.]?\d(?!/)")
-_FIRST_WORD = re.compile(r'\n"?([A-Za-z]+)')
 _UNIT = re.compile(r"(?!-+$)(deg |° )?\S{1,8}")
 _MOST_ROWS_OF_UNITS = 5
 _MOST_ROWS_OF_TOTALS = 8
@@ -57,6 +56,8 @@ class RowFilter:
         self._width = len(header.names)
         self._used_width = max([*numeric, *textual], default=0) + 1
         self._omits_remarks = False
+        self.index: int | None = None
+        """The position of a column of times or row numbers, once that is known."""
         self._recent: list[Row] = []
         """The last rows passed under this header, which may have been repeated since."""
 
@@ -64,8 +65,6 @@ class RowFilter:
         """Whether the block holds nothing for us that reading its numbers would not stumble on anyway."""
         text = "".join(block.plain_lines)
         has_signs = any(sign in text for sign in ("#", "//", "otal", "OTAL"))
-        if not has_signs and self._has_index(self._recent):
-            has_signs = any(map(_sums_up, _FIRST_WORD.findall(f"\n{text}")))
         return bool(text) and self._rows_passed > self._short_rows and not has_signs
 
     def rows(self, part: Part) -> list[Row]:
@@ -80,17 +79,16 @@ class RowFilter:
             }
         skipped |= self._comments([row for row in odd if row[0] not in skipped], len(rows) - len(skipped))
         rows = [row for row in rows if row[0] not in skipped]
-        if labelled := {line for line, cells in odd if line not in skipped and _sums_up(cells[0])}:
-            rows = self._without_totals(rows, labelled)
-            skipped |= labelled.difference(line for line, _ in rows)
         if rows and rows[-1][0] == unended and not self._is_remark(rows[-1][1]) and self._is_cut_short(rows):
             line, _ = rows.pop()
             self.notes["end"] = half_written(line, self._request)
             if self.gaps is not None:
                 self.gaps[line] = False
-        summaries = [line for line, cells in odd if line not in skipped and self._is_summary(cells)]
         if part.follows_header or not self._rows_passed:
             self._drop_units(rows)
+        rows = self._without_summaries(rows)
+        passed = {line for line, _ in rows} if odd else ()
+        summaries = [line for line, cells in odd if line in passed and self._is_total(cells)]
         if part.ends_file or part.precedes_header:
             self._drop_footer(rows, summaries)
         if rows and summaries and summaries[0] <= rows[-1][0]:
@@ -119,25 +117,22 @@ class RowFilter:
             self.notes.setdefault("comment", f"line {full[0]} was taken for a comment, and left out")
         return comments
 
-    def _has_index(self, above: Sequence[Row]) -> bool:
-        """Whether the first column holds times or row numbers, so that no word there can be a value."""
-        may_count = 0 not in self._numeric and 0 not in self._textual and self._request.columns.drops_rows
-        return is_index([cells[0] for _, cells in above[-TELLING_CELLS:]], may_count)
+    def _without_summaries(self, rows: list[Row]) -> list[Row]:
+        if self.index is None and len(self._recent) < ROWS_TO_FIND_INDEX:
+            others = [at for at in range(self._width) if at not in self._numeric]
+            # Where every row matters, a number may be a device's name.
+            unused = {*others}.difference(self._textual) if self._request.columns.drops_rows else ()
+            self.index = find_index([cells for _, cells in [*self._recent, *rows]], others, unused)
+        if self.index is None:
+            return rows
+        if not (lines := {line for line, cells in rows if is_summary(cells, self.index, self._textual)}):
+            return rows
+        self.notes.setdefault(
+            "summary", f"line {min(lines)} holds totals or statistics, and was left out, as is any such line"
+        )
+        return [row for row in rows if row[0] not in lines]
 
-    def _without_totals(self, rows: list[Row], labelled: set[int]) -> list[Row]:
-        kept = self._recent[-TELLING_CELLS:]
-        start = len(kept)
-        for row in rows:
-            if row[0] in labelled and self._has_index(kept):
-                note = (
-                    f"line {row[0]} holds totals or statistics, and was left out, as is any other such line"
-                )
-                self.notes.setdefault("summary", note)
-            else:
-                kept.append(row)
-        return kept[start:]
-
-    def _is_summary(self, cells: list[str]) -> bool:
+    def _is_total(self, cells: list[str]) -> bool:
         position = next(position for position, cell in enumerate(cells) if cell)
         label = cells[position].strip()
         if self._request.form.long and all(at < len(cells) and has_data([cells[at]]) for at in self._numeric):
@@ -293,12 +288,8 @@ def _is_ordinary_start(cell: str) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _is_ordinary_word(cell: str) -> bool:
-    is_odd = is_comment([cell]) or _sums_up(cell) or not tidy(cell).strip("-=+: ")
+    is_odd = is_comment([cell]) or TOTAL.fullmatch(cell.strip()) or not tidy(cell).strip("-=+: ")
     return not is_odd
-
-
-def _sums_up(label: str) -> bool:
-    return bool(TOTAL.fullmatch(label.strip()) or STATISTIC.fullmatch(label.strip()))
 
 
 def _is_layout(cells: list[str]) -> bool:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +13,40 @@ TOTAL = re.compile(
     r"((.* |sub-?)?totals?|sum|summe|gesamt|totale|totaal|average|mean|mittelwert|moyenne):?", re.IGNORECASE
 )
 STATISTIC = re.compile(r"(avg|median|min|minimum|max|maximum|std|st\.? ?dev|count)[.:]?", re.IGNORECASE)
-"""These could be names, so they count only beside a `TOTAL`, or in a column that holds no names."""
+"""These could be names, so they count only beside a `TOTAL`, or in a row that lacks its time or number."""
 
-TELLING_CELLS = 5
+ROWS_TO_FIND_INDEX = 5
 
 
-def is_index(cells: Sequence[str], may_count: bool) -> bool:
-    """Whether these cells of a column are times, or with `may_count` numbers that run upwards."""
-    if cells and all(map(is_time, cells)):
-        return True
-    if not may_count or len(cells) < TELLING_CELLS or not all(cell.strip().isdecimal() for cell in cells):
+def find_index(rows: Sequence[Sequence[str]], timed: Iterable[int], counted: Collection[int]) -> int | None:
+    """The first `timed` position that holds times or, if it is `counted` too, rising whole numbers."""
+    sample = rows[:ROWS_TO_FIND_INDEX]
+    for at in timed:
+        cells = [row[at].strip() for row in sample if at < len(row) and not _is_label(row[at])]
+        if (2 * len(cells) > len(sample) and all(map(is_time, cells))) or (
+            at in counted and _counts_up(cells)
+        ):
+            return at
+    return None
+
+
+def is_indexed(cell: str) -> bool:
+    return cell[:1].isdigit() or is_time(cell)
+
+
+def is_summary(cells: Sequence[str], index: int, used: Collection[int]) -> bool:
+    """Whether the row has no time or number of its own, and a label. A class may be called "average"."""
+    if index >= len(cells) or is_indexed(cells[index]):
+        return False
+    return any(_is_label(cell) for at, cell in enumerate(cells) if at == index or at not in used)
+
+
+def _is_label(cell: str) -> bool:
+    return bool(TOTAL.fullmatch(cell.strip()) or STATISTIC.fullmatch(cell.strip()))
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    if len(cells) < ROWS_TO_FIND_INDEX or not all(map(str.isdecimal, cells)):
         return False
     return all(earlier < later for earlier, later in itertools.pairwise(map(float, cells)))
 

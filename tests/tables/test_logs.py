@@ -258,11 +258,13 @@ INDEXES = {
     "labels", [{40: ["Min", "Max", "Avg", "Std"]}, {17: ["Mean"]}, {20: ["Total"], 40: ["Total"]}], ids=str
 )
 def test_statistics_among_times_or_row_numbers_are_left_out(read, index, labels):
-    rows = [[index(at), *row] for at, row in enumerate(ROWS)]
-    for at in sorted(labels, reverse=True):
-        rows[at:at] = [[label, *ROWS[0]] for label in labels[at]]
-    table, values = read(text_of(rows, header=["at", *HEADER]), features=FEATURES)
-    assert values == numbers(ROWS) and f"line {min(labels) + 2} holds totals" in said(table)
+    for order, label_cells in ((1, "hall,{}"), (1, "{},"), (-1, "hall,{}")):
+        rows = [["hall", index(at), *row] for at, row in enumerate(ROWS)]
+        for at in sorted(labels, reverse=True):
+            rows[at:at] = [[*label_cells.format(label).split(","), *ROWS[0]] for label in labels[at]]
+        header, *rows = (row[::order] for row in [["site", "at", *HEADER], *rows])
+        table, values = read(text_of(rows, header=header), features=FEATURES)
+        assert values == numbers(ROWS) and f"line {min(labels) + 2} holds totals" in said(table)
 
 
 @pytest.mark.parametrize("cells", [["1", "2", "3", "max"], ["Ann", "Bo", "Li", "Max"]], ids=str)
@@ -270,6 +272,12 @@ def test_such_a_word_among_settings_or_names_is_data(read, cells):
     rows = [[cells[at % 4], *row] for at, row in enumerate(ROWS)]
     table, values = read(text_of(rows, header=["who", *HEADER]), features=FEATURES)
     assert (values, table.warnings) == (numbers(ROWS), ())
+
+
+def test_a_class_called_average_stays_in_a_row_without_its_time(read):
+    rows = [[f"10:{at:02}" * (at != 9), *row[:3], ["good", "average"][at % 2]] for at, row in enumerate(ROWS)]
+    table, values = read(text_of(rows, header=["at", *HEADER]), features=FEATURES, model="logistic")
+    assert (len(values), table.warnings) == (len(ROWS), ())
 
 
 @pytest.mark.parametrize(("last", "is_doubted"), [(80, True), (81, False)])
