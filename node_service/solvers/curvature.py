@@ -33,6 +33,7 @@ class Curvature:
         self._ball = (cost.start, 0.0)
         self._convexity_on_ball = 0.0
         self._columns_checked = False
+        self._last_seen = 0.0
 
     def pool_constants(self, smoothness: float | None) -> Agreements[None]:
         own = np.array([self._cost.convexity, smoothness or 0.0])
@@ -49,6 +50,9 @@ class Curvature:
         if hessian.inverse is not None:
             # A flat stretch that lies behind says nothing of the way ahead.
             self.least_seen = 1 / norm(hessian.inverse.ravel())
+            if not self._cost.knows_curvature:
+                # A user's Hessian may be huge at just this point, so a step must bear it out.
+                self.least_seen = min(self.least_seen, self._last_seen) or math.inf
         if self._cost.is_quadratic:
             self.convexity = max(self.convexity, hessian.least_eigenvalue)
 
@@ -59,6 +63,7 @@ class Curvature:
         seen = dot(step / length, after.gradient - before.gradient) / length
         doubt = (before.slack + after.slack) / length
         if seen > 0:
+            self._last_seen = seen
             self.least_seen, self.most_seen = min(self.least_seen, seen), max(self.most_seen, seen)
         # A short step sees mostly the noise of a gradient that is not exact.
         if seen + 2 * doubt < 0.9 * self.convexity and length > 1e-5 * max(norm(after.u), 1.0):

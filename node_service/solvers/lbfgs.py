@@ -6,7 +6,7 @@ from node_service.arithmetic import Vector, norm
 from node_service.consensus.agreement import Agreements, both
 from node_service.consensus.pooling import fixed_point_sum, pooled
 from node_service.solvers.gradient_sum import Evaluation
-from node_service.solvers.line_search import FARTHEST, search
+from node_service.solvers.line_search import FARTHEST, search, shortened
 from node_service.solvers.memory import Memory
 from node_service.solvers.solver import Iterate, Method, Settings, Solution, Task
 from node_service.solvers.stopping_rule import Bound, StoppingRule
@@ -91,9 +91,7 @@ def _direction(memory: Memory, here: Evaluation, smoothness: float) -> Vector:
     direction, reach = memory.direction(here.gradient), max(norm(here.u), 1.0)
     if not len(memory) and memory.first_guess is None:
         return direction / (smoothness or here.size / reach or 1.0)
-    # A nearly flat stretch would throw the next step far out, where costs may overflow.
-    length = norm(direction)
-    return direction * (10 * reach / length) if length > 10 * reach else direction
+    return shortened(direction, here.u)
 
 
 METHOD = Method("zoomed L-BFGS", solve, notable_zoom=100.0)  # it zooms a little at nearly every step

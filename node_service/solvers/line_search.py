@@ -38,6 +38,12 @@ def search(gradients: GradientSum, start: Evaluation, direction: Vector) -> Agre
     return None
 
 
+def shortened(direction: Vector, u: Vector) -> Vector:
+    """A nearly flat stretch would throw the next step far out, where costs may overflow."""
+    length, longest = norm(direction), 10 * max(norm(u), 1.0)
+    return direction * (longest / length) if length > longest else direction
+
+
 def _beyond(length: float, slope: float, trial: int) -> float:
     """Where the secant meets zero. On a plateau, look farther with each trial."""
     return length * min(1 / (1 - slope) if slope < 1 else math.inf, 8 << trial)

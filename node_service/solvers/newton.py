@@ -19,7 +19,7 @@ from node_service.result import Figures
 from node_service.solvers import lbfgs
 from node_service.solvers.gradient_sum import Evaluation
 from node_service.solvers.hessian_sum import Hessian, HessianSum
-from node_service.solvers.line_search import FARTHEST, search
+from node_service.solvers.line_search import FARTHEST, search, shortened
 from node_service.solvers.memory import Memory
 from node_service.solvers.solver import Iterate, Method, Settings, Solution, Task
 from node_service.solvers.stopping_rule import StoppingRule
@@ -105,6 +105,8 @@ class _Newton:
         if self._memory.first_guess is None:
             return None
         direction, excess = self._memory.direction(here.gradient), self.stopping.excess(here)
+        if not self._cost.knows_curvature:  # only the built-in costs are safe from overflow
+            direction = shortened(direction, here.u)
         trial = here.u + direction
         there, (curvature, figures) = yield from both(
             search(self.stopping.gradients, here, direction),

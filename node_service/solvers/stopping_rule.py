@@ -127,13 +127,14 @@ class StoppingRule:
 
     def _estimate(self, evaluation: Evaluation) -> Bound:
         u, curvature = evaluation.u, self.curvature
-        if curvature.inverse is not None:
+        if curvature.inverse is not None and self._cost.knows_curvature:
             newton = u - times(curvature.inverse, evaluation.gradient)
             errors = [norm(view.of(newton) - view.of(u)) for view in self._cost.views]
         elif self._cost.knows_curvature or (curvature.least_seen == math.inf and not evaluation.is_rounding):
             return Bound(None, certified=False, within_tolerance=False)
         else:
-            errors = [view.stretch * evaluation.size / curvature.least_seen for view in self._cost.views]
+            slope = evaluation.size + evaluation.slack - evaluation.rounding
+            errors = [view.stretch * slope / curvature.least_seen for view in self._cost.views]
         views = self._cost.views
         errors = [_LAST_MARGIN * error + view.rounding(u) for error, view in zip(errors, views, strict=True)]
         sizes = [max(norm(view.of(u)), view.floor) for view in views]

@@ -29,6 +29,26 @@ def test_the_bound_is_proven_only_with_a_known_convexity(method, constants):
     assert result.error_bound is not None
 
 
+def test_newton_does_not_trust_a_hessian_that_is_huge_only_at_the_start():
+    def cost(node):
+        center = float(node[1:])
+        return SimpleNamespace(
+            dimension=1,
+            start=[1.0],
+            value=lambda x: abs(x - center) ** 1.5,
+            gradient=lambda x: 1.5 * np.sign(x - center) * abs(x - center) ** 0.5,
+            hessian=lambda x: 0.75 / np.maximum(abs(x - center), 1e-30) ** 0.5,
+        )
+
+    assert_right(simulate(own_cost_fleet(method="newton"), cost=cost), [2])
+
+
+def test_newton_does_not_leap_from_a_flat_start_into_an_overflow():
+    parts = {"value": lambda x: np.exp(x) - 2 * x, "gradient": lambda x: np.exp(x) - 2, "hessian": np.exp}
+    cost = SimpleNamespace(dimension=1, start=[-8.0], **parts)
+    assert_right(simulate(own_cost_fleet(method="newton"), cost=lambda _: cost), [math.log(2)])
+
+
 def test_a_false_convexity_proves_nothing():
     result = simulate(own_cost_fleet(), cost=lambda node: bowl(node, convexity=1000))
     assert_right(result, [3, -2])
