@@ -31,7 +31,7 @@ from node_service.tables.table import ColumnProfile, Table
 
 _SEPARABLE = (
     "the classes are separable, wholly or in part, so with l2 = 0 the coefficients grow without end; "
-    "set problem.l2 above 0"
+    "set problem.l2 above 0. A column with an extreme outlier can also make them seem so"
 )
 
 

@@ -100,6 +100,14 @@ def test_a_node_may_have_one_row_one_class_or_no_row(tmp_path):
     assert_right(result, fitted(logistic(0, 300), features, classes), doubt=1e-10)
 
 
+@pytest.mark.parametrize(("value", "is_named"), [(2147483647, True), (-1e6, True), (500, False)])
+def test_an_extreme_outlier_is_named_by_its_node(tmp_path, value, is_named):
+    features, target = made_up()
+    features[7, 1] = value
+    warnings = simulate(table_fleet(tmp_path, features, target)).warnings
+    assert ["'f1'" in text and f"reaches {value:.0f}" in text for text in warnings] == [True] * is_named
+
+
 def test_a_constant_column_gets_zero_and_a_warning(tmp_path):
     features, target = made_up()
     result = simulate(table_fleet(tmp_path, np.column_stack([np.full(60, 0.1), features]), target))

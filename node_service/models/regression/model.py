@@ -16,6 +16,7 @@ from node_service.models.model import TableModel
 from node_service.models.regression.categories import absent_levels
 from node_service.models.regression.columns import agree_on_columns
 from node_service.models.regression.moments import Features, agree_on_moments
+from node_service.models.regression.outliers import outlier_notes
 from node_service.models.units import compare_units, units_are_alike, units_of
 from node_service.names import label_text, name_key
 from node_service.tables.columns import level_key
@@ -96,7 +97,7 @@ class Rows:
         self.keys, self.table = keys, table
         self.digest = checksum(table.values, table.target, np.array([*"\0".join(table.labels).encode()]))
         self.is_light = table.values.size <= 50_000 and len(table.columns) <= 100
-        self.notes: Sequence[str] = table.warnings
+        self.notes: Sequence[str] = [*table.warnings, *outlier_notes(table)]
         self.other_columns = [keys.target or ""]
         """Those that are no features, and whose units must agree too."""
 
