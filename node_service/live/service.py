@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
@@ -20,6 +20,7 @@ from node_service.mqtt.endpoint import Endpoint
 from node_service.protocol.effects import Note, Publish, Subscribe
 from node_service.protocol.process import Gaps
 from node_service.result import Result
+from node_service.wording import listed
 
 _AFTER_REFUSAL_S = 30.0
 _BETWEEN_PREDICTIONS_S = 0.02
@@ -44,6 +45,10 @@ class LiveService:
             )
         self._fleet, self._node, self._on_note = fleet, node, on_note
         self.collector = Collector(fleet, node, folder, on_note) if fleet.takes_readings and folder else None
+        sensors = fleet.live.sensors_of(node) if fleet.live else {}
+        self.sensors = {column: sensor.model_dump(exclude={"topic"}) for column, sensor in sensors.items()}
+        """What decides the meaning of each column's numbers."""
+        self._classes: list[str] = []
         own = own_broker(fleet_broker)
         self._broker = own or second_login(fleet_broker)
         self._may_publish = bool(own) or not fleet.private
@@ -90,16 +95,34 @@ class LiveService:
             self._connection.send(discovery.availability(self._fleet, self._node, False))
             await self._connection.flush(hurry=True)
 
+    def resume(self, answer: Result, sensors: Mapping[str, object]) -> None:
+        """Predict from a stored answer, if the `sensors` that it was fitted to are read as they were."""
+        if changed := [column for column, own in self.sensors.items() if sensors.get(column, own) != own]:
+            text = (
+                f"the field or scale of {listed(changed)} has changed, so there is no prediction until the "
+                "next answer; if the unit has changed with it, delete rows.csv in the state folder"
+            )
+            self._on_note(Note(text, is_warning=True))
+        else:
+            self._predict_with(answer)
+
     def hear_answer(self, result: Result) -> None:
+        self._predict_with(result)
         if not self._may_publish:
             return
-        self.predict_with(result)
         if messages := decisions(self._fleet, self._node, result):
             self._decisions = messages
             self._is_needed.set()
             self._send_decisions()
 
-    def predict_with(self, result: Result) -> None:
+    def _predict_with(self, result: Result) -> None:
+        before, self._classes = self._classes, (result.model or {}).get("classes", [])
+        if before and before != self._classes and not self._fleet.problem.classes:
+            text = (
+                f"the classes were {listed(before)}, and are now {listed(self._classes)}, which changes what "
+                "a prediction means; to keep stray readings out, list the classes in problem.classes"
+            )
+            self._on_note(Note(text, is_warning=True))
         if self.collector and self._may_publish:
             with contextlib.suppress(BadInput):
                 self._forecast = Forecast(self._fleet, self._node, result, self.collector.sampler)

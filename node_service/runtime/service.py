@@ -127,7 +127,7 @@ class NodeService:
         ]
         if self._live:
             if collector and self._folder and (answer := self._folder.last_answer()):
-                self._live.predict_with(answer)
+                self._live.resume(answer, self._folder.sensors())
             tasks.append(asyncio.create_task(self._live.run(partial(self._tell, self._node.note_gaps))))
         try:
             ends: list[asyncio.Future[Result]] = [self._over, *tasks]
@@ -237,10 +237,12 @@ class NodeService:
             self._awaited = result.message
         elif result.status != "stopped":
             self._awaited = ""
-            if self._live and result.status == "converged":
-                self._live.hear_answer(result)
             if self._folder:
                 self._folder.save_result(result)
+            if self._live and result.status == "converged":
+                self._live.hear_answer(result)
+                if self._folder:
+                    self._folder.save_sensors(self._live.sensors)
             if self.on_result:
                 self.on_result(result)
 

@@ -4,7 +4,9 @@ import contextlib
 import json
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from node_service.errors import BadInput, BadMessage
 from node_service.files import sync_folder
@@ -57,6 +59,16 @@ class StateFolder:
                 if (result := Result.from_dict(json.loads(path.read_bytes()))).status == "converged":
                     return result
         return None
+
+    def sensors(self) -> dict[str, Any]:
+        """How each live column was read when the last answer came."""
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            return dict(json.loads(self._result.with_name("sensors.json").read_bytes()))
+        return {}
+
+    def save_sensors(self, sensors: Mapping[str, Any]) -> None:
+        if sensors != self.sensors():
+            self._write(self._result.with_name("sensors.json"), json.dumps(sensors).encode())
 
     def data_key(self) -> bytes:
         """A private node's secret for the checksum of its data. Losing it costs only a checkpoint."""

@@ -79,6 +79,33 @@ def test_from_no_readings_to_a_prediction_in_home_assistant(tmp_path, broker):
         homes.await_line()
 
 
+def test_a_stored_answer_is_not_applied_to_readings_on_another_scale(tmp_path, broker):
+    with Homes(tmp_path, broker.url) as homes:
+        homes.sense(a=0, b=5, c=10)
+        homes.start()
+        wait_until((tmp_path / "state-a" / "sensors.json").exists, "an answer at a")
+        for name in "abc":
+            homes.kill(name)
+        homes.file.write_text(homes.file.read_text().replace('"temperature"', '"temperature", scale = 0.1'))
+        rows = len(homes.stored_rows("a"))
+        with Listener(broker.url, "homes/out/a/prediction") as listener:
+            homes.start("a").devices["a"].says("the field or scale of outdoor has changed")
+            wait_until(lambda: len(homes.stored_rows("a")) > rows + 20, "further rows")
+            assert not listener.payloads
+
+
+def test_a_stray_label_that_becomes_a_class_gets_a_warning(tmp_path, broker):
+    with Homes(tmp_path, broker.url, problem='model = "logistic"\nl2 = 0.1') as homes:
+        homes.file.write_text(homes.file.read_text().replace(", scale = 0.001", ""))
+        for outdoor, (name, label) in enumerate({"a": "hot", "b": "cold", "c": "cold"}.items()):
+            homes.outdoor(name, outdoor)
+            homes.power(name, label)
+        a = homes.start().devices["a"]
+        wait_until(lambda: any(result["x"] for result in a.results), "an answer")
+        homes.power("b", "ERR")
+        a.says("which changes what a prediction means")
+
+
 def test_a_private_fleet_keeps_readings_and_outputs_on_its_own_broker(tmp_path, broker):
     keys = {"top": "private = true", "live": "home_assistant = true"}
     with (
